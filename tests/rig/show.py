@@ -1,0 +1,48 @@
+"""A desk whose every slot carries its frame's number, so that a torn frame shows."""
+
+import random
+import time
+
+from tests.rig import desk
+
+HABITS = "burst", "shuffled", "paced", "idle"
+_ACTIVE_WHEN_IDLE = 3
+
+
+def level(frame):
+    return frame % 255 + 1
+
+
+def is_torn(data, universes=7):
+    return len(set(data[: universes * 510 : 510])) > 1
+
+
+def moving_universes(habit, universes=7):
+    return _ACTIVE_WHEN_IDLE if habit == "idle" else universes
+
+
+def play(send, habit, hz, frames, universes=range(1, 8), protocol="sacn", source=1):
+    """Returns, for each frame, when its first and its last packet were about to be sent, in nanoseconds."""
+    rng, times, sequences = random.Random(1), [], dict.fromkeys(universes, 0)
+    due = time.monotonic()
+    for frame in range(frames):
+        order = rng.sample(universes, len(universes)) if habit == "shuffled" else universes
+        packets = []
+        for place, universe in enumerate(order):
+            still = habit == "idle" and place >= _ACTIVE_WHEN_IDLE
+            if not still or frame == 0 or frame % hz == place:
+                slots = bytes([1 if still else level(frame)]) * 510
+                sequence = sequences[universe] = sequences[universe] % 255 + 1
+                if protocol == "sacn":
+                    packets.append(desk.sacn(universe, slots, sequence, source=source))
+                else:
+                    packets.append(desk.art_dmx(universe - 1, slots, sequence))
+        stamps = []
+        for place, packet in enumerate(packets):
+            if place == 0 or habit == "paced":
+                time.sleep(max(due + place / len(packets) / hz - time.monotonic(), 0))
+            stamps.append(time.monotonic_ns())
+            send(packet)
+        times.append((stamps[0], stamps[-1]))
+        due = max(due + 1 / hz, time.monotonic())
+    return times
