@@ -1,0 +1,66 @@
+"""Learns how a desk spaces its packets.
+
+It looks only at arrivals, never at where the gate cut them into frames, so a wrong cut cannot teach it a wrong
+rhythm. A lap runs until some source comes round again, and so holds one frame boundary wherever it began.
+"""
+
+from collections import deque
+
+from bridge.sources.source import Source
+
+PAUSE_S = 0.001  # packets further apart than this were spaced on purpose
+_SLOWEST_PERIOD_S = 0.11
+_WIDEST_SPACING_S = 0.021  # two universes paced over a 25 Hz frame
+_LAPS = 5
+_CONVICTION = 3
+
+
+def _median(values: deque[float]) -> float:
+    return sorted(values)[(len(values) - 1) // 2]
+
+
+class Rhythm:
+    def __init__(self) -> None:
+        self.known = False
+        self.period_s = 1 / 30
+        self.spacing_s = 0.0  # the widest gap usual inside a frame
+        self.paced = False  # universes ascend across the period, so order marks the boundary and time does not
+        self._periods: deque[float] = deque(maxlen=_LAPS)
+        self._spacings: deque[float] = deque(maxlen=_LAPS)
+        self._belief = 0
+        self._lap: dict[Source, float] = {}
+        self._gaps: list[float] = []
+        self._wrap_gaps: list[float] = []
+
+    def note(self, source: Source, now: float, gap_s: float, wrapped: bool) -> None:
+        """`wrapped` says that this universe is no higher than the one before it."""
+        if self._lap:
+            self._gaps.append(gap_s)
+            if wrapped:
+                self._wrap_gaps.append(gap_s)
+            if source in self._lap:
+                self._learn(now - self._lap[source])
+                self.restart()
+        self._lap[source] = now
+
+    def restart(self) -> None:
+        self._lap, self._gaps, self._wrap_gaps = {}, [], []
+
+    def _learn(self, period_s: float) -> None:
+        if period_s > _SLOWEST_PERIOD_S:
+            return
+        self.known = True
+        self._periods.append(period_s)
+        self.period_s = _median(self._periods)
+        if len(self._gaps) < 2:
+            return
+        spacing_s, widest_s = sorted(self._gaps)[-2:]
+        if spacing_s > _WIDEST_SPACING_S:
+            return
+        self._spacings.append(spacing_s)
+        self.spacing_s = _median(self._spacings)
+        deliberate_s = min(PAUSE_S, widest_s / 8)
+        paced = len(self._wrap_gaps) == 1 and min(spacing_s, self._wrap_gaps[0]) > deliberate_s
+        self._belief = min(self._belief + 1, _CONVICTION) if paced else max(self._belief - 1, -_CONVICTION)
+        if self._belief:
+            self.paced = self._belief > 0

@@ -1,0 +1,1 @@
+"""Who sends each universe, in what order, and whose levels win."""
