@@ -1,0 +1,1 @@
+"""From the user's files to index arrays: read, validate, resolve, compile."""

@@ -1,0 +1,63 @@
+"""Collects everything wrong with a patch, so that the user hears it all at once."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from bridge.errors import UsageError
+from bridge.text import printable
+
+_MAX_FAULTS = 100
+_MAX_VALUE_CHARS = 60
+
+
+class PatchError(UsageError):
+    def __init__(self, faults: list[str], files: tuple[Path, ...]) -> None:
+        super().__init__("\n".join(faults))
+        self.faults = faults
+        self.files = files
+
+
+@dataclass(frozen=True)
+class Place:
+    """A table of a TOML file, or a row of a sheet, with the values written there."""
+
+    file: Path
+    title: str = ""
+    line: int | None = None
+    values: Mapping[str, object] = field(default_factory=dict)
+    key_lines: Mapping[str, int] = field(default_factory=dict)
+
+    def describe(self, key: str | None, message: str) -> str:
+        line = self.key_lines.get(key or "", self.line)
+        parts = [f"{self.file}:{line}" if line else str(self.file), self.title]
+        if key is not None and key in self.values:
+            value = json.dumps(self.values[key], ensure_ascii=False, default=str)
+            parts.append(
+                f"{key[:_MAX_VALUE_CHARS]} = {value[:_MAX_VALUE_CHARS]}{'...' * (len(value) > _MAX_VALUE_CHARS)}"
+            )
+        elif key:
+            parts.append(key)
+        return printable(": ".join(filter(None, [*parts, message])))
+
+
+class Faults:
+    def __init__(self) -> None:
+        self.errors: list[str] = []
+        self.warnings: list[str] = []
+        self.files: list[Path] = []
+
+    def add(self, place: Place, key: str | None, message: str) -> None:
+        self.errors.append(place.describe(key, message))
+        if len(self.errors) >= _MAX_FAULTS:
+            self.errors.append(f"stopped after {_MAX_FAULTS} faults")
+            self.raise_any()
+
+    def warn(self, place: Place, key: str | None, message: str) -> None:
+        if len(self.warnings) < _MAX_FAULTS:
+            self.warnings.append(place.describe(key, message))
+
+    def raise_any(self) -> None:
+        if self.errors:
+            raise PatchError(self.errors, tuple(self.files))

@@ -1,0 +1,119 @@
+"""Reads a user's file however their editor saved it."""
+
+import codecs
+import re
+import stat
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from bridge.patch.faults import Faults, Place
+
+MAX_FILE_BYTES = 2_000_000
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_TABLE = re.compile(r"""\s*\[\[?\s*["']?([\w-]+)["']?\s*\]\]?\s*(#.*)?$""")
+_KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
+
+
+def read_text(path: Path, faults: Faults) -> str | None:
+    faults.files.append(path)
+    try:
+        if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
+            raise ValueError("is not a file")
+        with path.open("rb") as file:
+            raw = file.read(MAX_FILE_BYTES + 1)
+        text = _decode(raw, path, faults)
+    except OSError as error:
+        faults.add(Place(path), None, f"cannot be read: {error.strerror}")
+    except ValueError as error:
+        faults.add(Place(path), None, str(error))
+    else:
+        return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return None
+
+
+def _decode(raw: bytes, path: Path, faults: Faults) -> str:
+    if len(raw) > MAX_FILE_BYTES:
+        raise ValueError(f"is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise ValueError("is a workbook or an archive, not text; save it as CSV")
+    encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and raw.count(0) > len(raw) // 4:
+        encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise ValueError(f"is cut short or damaged: byte {error.start} is not valid {error.encoding}") from None
+        # Keys and numbers are ASCII in every code page, so a wrong guess can only misspell a name.
+        place = Place(path, line=len(raw[: error.start + 1].splitlines()))
+        faults.warn(place, None, "not UTF-8, so read as Windows-1252; if a name looks wrong, save the file as UTF-8")
+        text = raw.decode("cp1252", "replace")
+    if "\0" in text:
+        raise ValueError("is not text: it holds NUL bytes")
+    return text
+
+
+class TomlFile:
+    """A parsed file that can say on which line each key stands, which tomllib cannot."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        self.path = path
+        self.values: dict[str, Any] = tomllib.loads(text)
+        self._tables: dict[str, list[tuple[int | None, dict[str, int]]]] = {"": [(None, {})]}
+        top = keys = self._tables[""][0][1]
+        for number, line in enumerate(text.split("\n"), 1):
+            if table := _TABLE.match(line):
+                keys = {}
+                self._tables.setdefault(table[1].lower(), []).append((number, keys))
+                top.setdefault(table[1].lower(), number)
+            elif key := _KEY.match(line):
+                keys.setdefault(key[1].lower(), number)
+
+    def place(self, table: str, index: int, title: str, values: dict[str, Any], faults: Faults) -> Place:
+        found = self._tables.get(table, [])
+        line, key_lines = found[index] if index < len(found) else (None, {})
+        place = Place(self.path, title, line, {key.lower(): value for key, value in values.items()}, key_lines)
+        if len(place.values) < len(values):
+            for key in place.values.keys() & {key.lower() for key in values if key != key.lower()}:
+                if sum(written.lower() == key for written in values) > 1:
+                    faults.add(place, key, "is given twice, in different letter case")
+        return place
+
+
+def read_toml(path: Path, faults: Faults) -> TomlFile | None:
+    text = read_text(path, faults)
+    if text is None:
+        return None
+    try:
+        return TomlFile(path, text)
+    except RecursionError:
+        faults.add(Place(path), None, "is not valid TOML: nested too deeply")
+    except ValueError as error:
+        where = re.search(r"at line (\d+)", str(error))
+        lines = text.rstrip("\n").split("\n")
+        number = min(int(where[1]), len(lines)) if where else len(lines)
+        line = lines[number - 1].strip()
+        faults.add(Place(path, line=number), None, f"is not valid TOML: {error}: {line[:80]}{_advice(line)}")
+    return None
+
+
+def _advice(line: str) -> str:
+    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
+        return '; use straight quotes (")'
+    if "\u00a0" in line:
+        return "; replace the no-break space with a plain one"
+    if re.search(r"=\s*\d+,\d", line):
+        return "; write decimals with a point, and no thousands separator"
+    if re.search(r"=\s*(true|false)\b", line, re.IGNORECASE):
+        return "; write true and false in lower case"
+    if "\\" in line:
+        return "; write paths with / in place of \\"
+    return "; put text in quotes" if re.search(r"=\s*[A-Za-z/]", line) else ""

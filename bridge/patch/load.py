@@ -1,0 +1,183 @@
+"""Reads a patch file and all that it names. Either everything is right, or PatchError lists what is not."""
+
+import itertools
+from pathlib import Path
+from typing import Any
+
+from bridge.patch import schema, supplies
+from bridge.patch.faults import Faults, Place
+from bridge.patch.files import TomlFile, read_toml
+from bridge.patch.model import Input, Output, Patch, Web
+from bridge.patch.profiles import ChipShelf, beside
+from bridge.patch.schema import InputTable, OutputTable, SegmentTable, SupplyTable, TopTable, WebTable, read_table
+from bridge.patch.segments import Layout
+from bridge.patch.sheet import read_sheet
+from bridge.patch.wiring import Pin, clashes
+from bridge.protocols import artnet
+from bridge.text import did_you_mean
+
+LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
+
+
+def load(path: Path) -> Patch:
+    faults = Faults()
+    file = read_toml(path, faults)
+    patch = _Reader(file, faults).read() if file else None
+    faults.raise_any()
+    assert patch
+    return patch
+
+
+def blank() -> Patch:
+    """Every default, and no outputs."""
+    return Patch(TopTable().name, _input(InputTable()), _web(WebTable()))
+
+
+def _input(table: InputTable) -> Input:
+    return Input(
+        protocols=tuple(sorted({"artnet" if name.startswith("art") else "sacn" for name in table.protocols})),
+        interface=table.interface or None,
+        allow=tuple(table.allow),
+        **table.model_dump(include={"multicast", "artnet_port", "sacn_port", "artnet_start", "merge"}),
+    )
+
+
+def _web(table: WebTable) -> Web:
+    return Web(table.listen, table.token or None, tuple(host.lower() for host in table.hosts))
+
+
+class _Reader:
+    def __init__(self, file: TomlFile, faults: Faults) -> None:
+        self._file, self._faults = file, faults
+        self._chips = ChipShelf(faults)
+        self._layout = Layout(faults)
+        self._outputs: dict[str, Output] = {}  # the sound ones, by case-folded name
+        self._places: dict[str, Place] = {}  # of all that have a name
+
+    def read(self) -> Patch:
+        file, faults = self._file, self._faults
+        top_place = file.place("", 0, "", file.values, faults)
+        top = read_table(TopTable, top_place, faults)
+        if not schema.is_sound(top, top_place, ("version",)):
+            faults.raise_any()  # the rest may be right in that format
+        input_place = file.place("input", 0, "[input]", top.input, faults)
+        input_table = read_table(InputTable, input_place, faults)
+        web = read_table(WebTable, file.place("web", 0, "[web]", top.web, faults), faults)
+        if not top.output and schema.is_sound(top, top_place, ("output",)):
+            faults.add(top_place, None, "has no [[output]]; `pixelbridge init` writes a patch to start from")
+
+        self._read_outputs(self._tables("output", top.output, "outputs"), input_table)
+        segments = self._tables("segment", top.segment, "segments")
+        before = len(faults.errors)
+        if top.sheet:
+            segments += itertools.islice(read_sheet(beside(file.path, top.sheet), faults), LIMITS["segments"] + 1)
+            self._limit("segments", len(segments))
+        if len(faults.errors) > before or not schema.is_sound(top, top_place, ("sheet", "segment")):
+            for output in self._outputs.values():
+                self._layout.skip(output.name)
+        for place in segments:
+            self._read_segment(place)
+        outputs = {key: self._layout.finish(output, self._places[key]) for key, output in self._outputs.items()}
+        self._limit("universes", len(frozenset[int]().union(*(output.universes for output in outputs.values()))))
+
+        complete = not faults.errors
+        tables = [(read_table(SupplyTable, at, faults), at) for at in self._tables("supply", top.supply, "supplies")]
+        fed = supplies.resolve(tables, outputs, complete, faults)
+        settings = _input(input_table)
+        self._check_input(settings, outputs, input_place)
+        files, warnings = tuple(faults.files), tuple(faults.warnings)
+        return Patch(top.name, settings, _web(web), tuple(outputs.values()), fed, files, warnings)
+
+    def _limit(self, what: str, count: int) -> None:
+        if count > LIMITS[what]:
+            self._faults.add(Place(self._file.path), None, f"has more than the limit of {LIMITS[what]:,} {what}")
+            self._faults.raise_any()
+
+    def _tables(self, kind: str, tables: list[dict[str, Any]], plural: str) -> list[Place]:
+        self._limit(plural, len(tables))
+        places = []
+        for index, table in enumerate(tables):
+            name = table.get("name")
+            title = f'[[{kind}]] "{name[:60]}"' if isinstance(name, str) else f"[[{kind}]] {index + 1}"
+            places.append(self._file.place(kind, index, title, table, self._faults))
+        return places
+
+    def _read_outputs(self, places: list[Place], defaults: InputTable) -> None:
+        tables = [(read_table(OutputTable, place, self._faults), place) for place in places]
+        self._limit("pixels", sum(table.pixels for table, _ in tables))
+        pins: list[tuple[Pin, Place]] = []
+        for table, place in tables:
+            key = table.name.casefold()
+            output = self._output(table, place, defaults)
+            if bool(table.gpio) != bool(table.device) and schema.is_sound(table, place, ("node", "bit_rate")):
+                pin = Pin(
+                    table.name, table.gpio or None, table.device or None, table.bit_rate, table.node.casefold() or None
+                )
+                pins.append((pin, place))
+            if key in self._places:
+                self._faults.add(place, "name", "another output has this name")
+                output = None
+            elif key:
+                self._places[key] = place
+            if output:
+                self._outputs[key] = output
+            if place.values.keys() & schema.MappingTable.model_fields.keys():
+                if output:
+                    self._layout.add(output, table, "", None, place)
+                else:
+                    self._layout.skip("")
+        where = {id(pin): place for pin, place in pins}
+        for pin, key, message in clashes((pin for pin, _ in pins), None):
+            self._faults.add(where[id(pin)], key, message)
+
+    def _output(self, table: OutputTable, place: Place, defaults: InputTable) -> Output | None:
+        faults, given = self._faults, table.model_fields_set
+        if "gpio" in place.values and "device" in place.values:
+            faults.add(place, "device", "give gpio or device, not both")
+        elif not place.values.keys() & {"gpio", "device"}:
+            faults.add(place, "gpio", f"is missing; give {OutputTable.model_fields['gpio'].description}, or a device")
+        chip = self._chips.find(table.chip, place) if table.chip else None
+        if chip is None:
+            return None
+        if table.order and len(table.order) != len(chip.order):
+            faults.add(place, "order", f'must have the {len(chip.order)} colours of {chip.name}, as in "{chip.order}"')
+        if len(table.white_balance) > len(chip.order):
+            faults.add(place, "white_balance", f"must be [red, green, blue]: {chip.name} has no white")
+        supplies.check_idle(table.max_amps, table.pixels * chip.idle_ma / 1000, place, faults)
+        if not (table.name and table.pixels):
+            return None
+        return Output(
+            chip=chip,
+            gpio=table.gpio or None,
+            device=table.device or None,
+            order=table.order or chip.order,
+            white_balance=(*table.white_balance, 1.0)[:4],
+            max_amps=table.max_amps or None,
+            node=table.node.casefold() or None,
+            on_loss=(table if "on_loss" in given else defaults).on_loss,
+            fade_seconds=(table if "fade_seconds" in given else defaults).fade_seconds,
+            segments=(),
+            **table.model_dump(include={"name", "pixels", "bit_rate", "brightness", "gamma", "dither"}),
+        )
+
+    def _read_segment(self, place: Place) -> None:
+        table = read_table(SegmentTable, place, self._faults)
+        key = table.output.casefold()
+        if key in self._outputs:
+            return self._layout.add(self._outputs[key], table, table.name, table.pixels, place)
+        if key and key not in self._places:
+            known = did_you_mean(key, self._places) or f"; the outputs are {', '.join(list(self._places)[:20])}"
+            self._faults.add(place, "output", f"no output has this name{known}")
+        return self._layout.skip("")
+
+    def _check_input(self, settings: Input, outputs: dict[str, Output], place: Place) -> None:
+        if len(settings.protocols) == 2 and settings.artnet_port == settings.sacn_port:
+            self._faults.add(place, "sacn_port", "must differ from artnet_port")
+        last = max((max(output.universes, default=0) for output in outputs.values()), default=0)
+        if "artnet" in settings.protocols and settings.port_address(last) > artnet.MAX_PORT_ADDRESS:
+            tell = self._faults.warn if "sacn" in settings.protocols else self._faults.add
+            tell(
+                place,
+                "artnet_start",
+                f"universe {last} lies past Art-Net's last Port-Address, {artnet.MAX_PORT_ADDRESS}",
+            )

@@ -1,0 +1,188 @@
+"""A patch with every default filled in and every reference resolved."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from ipaddress import IPv4Network
+from pathlib import Path
+from typing import Literal
+
+from bridge.hardware.boards import Driver, driver_for
+from bridge.hardware.chips import Chip
+from bridge.protocols import SLOTS
+
+LossPolicy = Literal["hold", "black", "fade"]
+Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
+
+
+def slot_at(universe: int, address: int) -> int:
+    """Slots are numbered from 0 straight through all universes."""
+    return (universe - 1) * SLOTS + address - 1
+
+
+def address_of(slot: int) -> tuple[int, int]:
+    return slot // SLOTS + 1, slot % SLOTS + 1
+
+
+def label(slot: int) -> str:
+    return "{}/{}".format(*address_of(slot))
+
+
+@dataclass(frozen=True)
+class Segment:
+    name: str
+    start: int  # its first pixel on the chain, from 1
+    pixels: int
+    first_slot: int
+    channels: str
+    span: bool
+    reverse: bool
+    group: int
+    width: int | None
+    serpentine: bool
+    corner: Corner
+    vertical: bool
+    dimmer: int | None
+
+    @property
+    def colours(self) -> str:
+        return self.channels.removesuffix("16")
+
+    @property
+    def depth(self) -> int:
+        """Slots for each colour."""
+        return 2 if self.channels.endswith("16") else 1
+
+    @property
+    def footprint(self) -> int:
+        return len(self.colours) * self.depth
+
+    @property
+    def desk_pixels(self) -> int:
+        return -(-self.pixels // self.group)
+
+    @property
+    def on_chain(self) -> slice:
+        return slice(self.start - 1, self.start - 1 + self.pixels)
+
+    def slot_of(self, desk_pixel: int) -> int:
+        """The first slot of a desk pixel, counted from 0. The arithmetic suits an array as well."""
+        if self.span:
+            return self.first_slot + desk_pixel * self.footprint
+        offset = self.first_slot % SLOTS
+        in_first = (SLOTS - offset) // self.footprint
+        universe, place = divmod(desk_pixel - in_first, SLOTS // self.footprint)
+        later = self.first_slot - offset + (universe + 1) * SLOTS + place * self.footprint
+        return later + (desk_pixel < in_first) * (self.first_slot + desk_pixel * self.footprint - later)
+
+    @property
+    def last_slot(self) -> int:
+        return self.slot_of(self.desk_pixels - 1) + self.footprint - 1
+
+    @property
+    def universes(self) -> range:
+        """Those of its pixels; its dimmer may lie elsewhere."""
+        return range(address_of(self.first_slot)[0], address_of(self.last_slot)[0] + 1)
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    chip: Chip
+    pixels: int
+    gpio: int | None
+    device: str | None
+    order: str
+    bit_rate: int
+    brightness: float
+    gamma: float
+    white_balance: tuple[float, ...]
+    dither: bool
+    max_amps: float | None
+    node: str | None
+    on_loss: LossPolicy
+    fade_seconds: float
+    segments: tuple[Segment, ...]
+
+    @property
+    def driver(self) -> Driver:
+        return driver_for(self.gpio)
+
+    @property
+    def pin(self) -> str:
+        return self.device or f"GPIO {self.gpio}"
+
+    @property
+    def size(self) -> int:
+        """Bytes in one frame."""
+        return self.pixels * len(self.order)
+
+    @cached_property
+    def universes(self) -> frozenset[int]:
+        dimmers = (address_of(segment.dimmer)[0] for segment in self.segments if segment.dimmer is not None)
+        return frozenset(dimmers).union(*(segment.universes for segment in self.segments))
+
+
+@dataclass(frozen=True)
+class Feed:
+    """A run of pixels that a supply powers."""
+
+    output: str
+    start: int
+    pixels: int
+
+
+@dataclass(frozen=True)
+class Supply:
+    name: str
+    max_amps: float
+    feeds: tuple[Feed, ...]
+    idle_amps: float
+    white_amps: float
+
+
+@dataclass(frozen=True)
+class Input:
+    protocols: tuple[str, ...]
+    interface: str | None
+    multicast: bool
+    artnet_port: int
+    sacn_port: int
+    artnet_start: int
+    merge: str
+    allow: tuple[IPv4Network, ...]
+
+    def port_address(self, universe: int) -> int:
+        return universe - 1 + self.artnet_start
+
+
+@dataclass(frozen=True)
+class Web:
+    listen: tuple[str, int] | None
+    token: str | None
+    hosts: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Patch:
+    name: str
+    input: Input
+    web: Web
+    outputs: tuple[Output, ...] = ()
+    supplies: tuple[Supply, ...] = ()
+    files: tuple[Path, ...] = ()  # everything it was read from
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def universes(self) -> frozenset[int]:
+        return frozenset[int]().union(*(output.universes for output in self.outputs))
+
+    @property
+    def nodes(self) -> list[str]:
+        return list(dict.fromkeys(output.node for output in self.outputs if output.node))
+
+    def share(self, node: str) -> "Patch":
+        """What one machine drives: its own outputs, and those that name no node."""
+        outputs = tuple(output for output in self.outputs if output.node in (None, node.casefold()))
+        names = {output.name for output in outputs}
+        supplies = tuple(supply for supply in self.supplies if any(feed.output in names for feed in supply.feeds))
+        return replace(self, outputs=outputs, supplies=supplies)

@@ -1,0 +1,61 @@
+"""Finds and reads chip profiles, shipped or the user's own."""
+
+from pathlib import Path
+
+from bridge.hardware.chips import Chip, Window
+from bridge.patch.faults import Faults, Place
+from bridge.patch.files import read_toml
+from bridge.patch.schema import ChipTable, is_sound, read_table
+from bridge.patch.values import word
+from bridge.text import did_you_mean
+
+_PACKAGE = Path(__file__).parents[1]
+# Inside the package once installed, beside it in a checkout.
+PROFILES = _PACKAGE / "profiles" if (_PACKAGE / "profiles").is_dir() else _PACKAGE.parent / "profiles"
+
+
+def shipped_chips() -> list[str]:
+    return sorted(path.stem for path in (PROFILES / "chips").glob("*.toml"))
+
+
+def beside(patch: Path, name: str) -> Path:
+    return patch.parent / name.strip().replace("\\", "/")
+
+
+class ChipShelf:
+    """Reads each profile once, so that its faults are told once."""
+
+    def __init__(self, faults: Faults) -> None:
+        self._faults = faults
+        self._shipped = shipped_chips()
+        self._read: dict[Path, Chip | None] = {}
+
+    def find(self, name: str, place: Place) -> Chip | None:
+        if word(name) in self._shipped:
+            path = PROFILES / "chips" / f"{word(name)}.toml"
+        elif "/" in name or name.strip().lower().endswith(".toml"):
+            path = beside(place.file, name)
+        else:
+            known = f"; give the path of your own .toml profile, or one of {', '.join(self._shipped)}"
+            self._faults.add(place, "chip", "unknown chip" + (did_you_mean(name, self._shipped) or known))
+            return None
+        if path not in self._read:
+            self._read[path] = _read_chip(path, self._faults)
+        return self._read[path]
+
+
+def _read_chip(path: Path, faults: Faults) -> Chip | None:
+    file = read_toml(path, faults)
+    if file is None:
+        return None
+    place = file.place("", 0, "", file.values, faults)
+    table = read_table(ChipTable, place, faults)
+    if not is_sound(table, place):
+        return None
+    windows: dict[str, Window | None] = {}
+    for key in ("t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "bit_ns"):
+        window = getattr(table, key)
+        if window != sorted(window):
+            faults.add(place, key, "must be [shortest, longest] in ns")
+        windows[key] = (window[0], window[1]) if window else None
+    return Chip(name=path.stem, **(table.model_dump() | windows))

@@ -1,0 +1,52 @@
+"""Works out which pixels each power supply feeds."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.patch.faults import Faults, Place
+from bridge.patch.model import Feed, Output, Supply
+from bridge.patch.schema import SupplyTable
+from bridge.text import did_you_mean
+
+
+def check_idle(max_amps: float, idle_amps: float, place: Place, faults: Faults) -> None:
+    if 0 < max_amps < idle_amps:
+        faults.add(place, "max_amps", f"must be at least {idle_amps:.4g}, which these pixels draw when black")
+
+
+def resolve(
+    tables: Sequence[tuple[SupplyTable, Place]], outputs: Mapping[str, Output], complete: bool, faults: Faults
+) -> tuple[Supply, ...]:
+    """`complete` says that no output or segment was left out for a fault of its own."""
+    named: dict[str, list[Feed]] = {}
+    for output in outputs.values():
+        for segment in output.segments:
+            named.setdefault(segment.name.casefold(), []).append(Feed(output.name, segment.start, segment.pixels))
+    named |= {key: [Feed(output.name, 1, output.pixels)] for key, output in outputs.items()}
+    owners: dict[str, NDArray[np.intp]] = {}  # for each pixel, the index of its supply
+    supplies: list[Supply] = []
+    for index, (table, place) in enumerate(tables):
+        if table.name and any(table.name.casefold() == other.name.casefold() for other in supplies):
+            faults.add(place, "name", "another supply has this name")
+        feeds: list[Feed] = []
+        for name in dict.fromkeys(name.casefold() for name in table.feeds):
+            if name not in named and complete:
+                faults.add(place, "feeds", f'no output or segment is named "{name}"{did_you_mean(name, named)}')
+            for feed in named.get(name, []):
+                if feed.output not in owners:
+                    owners[feed.output] = np.full(outputs[feed.output.casefold()].pixels, -1)
+                owner = owners[feed.output][feed.start - 1 :][: feed.pixels]
+                if owner.max() >= 0:
+                    faults.add(place, "feeds", f'"{name}" is already fed by "{tables[owner.max()][0].name}"')
+                owner[:] = index
+                feeds.append(feed)
+        fed = [(outputs[feed.output.casefold()], feed.pixels) for feed in feeds]
+        if len({output.node for output, _ in fed}) > 1:
+            faults.add(place, "feeds", "lie on different nodes, which cannot share a limit; give each node its part")
+        idle_amps = sum(output.chip.idle_ma * pixels for output, pixels in fed) / 1000
+        white_amps = sum(output.chip.white_ma * pixels for output, pixels in fed) / 1000
+        check_idle(table.max_amps, idle_amps, place, faults)
+        supplies.append(Supply(table.name, table.max_amps, tuple(feeds), idle_amps, white_amps))
+    return tuple(supplies)
