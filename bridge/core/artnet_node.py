@@ -1,0 +1,82 @@
+"""Answers ArtPoll and ArtAddress."""
+
+from dataclasses import dataclass
+
+from bridge.frames.receiver import Receiver
+from bridge.protocols import artnet, poll_reply
+from bridge.sources.universe import Universe
+
+_REMEMBERED_POLLERS = 256
+
+
+@dataclass
+class _Allowance:
+    """A token bucket. One small poll draws many large replies, so answers are rationed."""
+
+    most: int
+    a_second: float
+    full_at: float = float("-inf")
+
+    def take(self, now: float) -> bool:
+        full_at = max(self.full_at, now) + 1 / self.a_second
+        if full_at - now > self.most / self.a_second:
+            return False
+        self.full_at = full_at
+        return True
+
+
+class ArtNetNode:
+    def __init__(self, receiver: Receiver, name: str) -> None:
+        self.name = name
+        self.answers = True
+        self._receiver = receiver
+        self._everyone = _Allowance(24, 8)
+        self._pollers: dict[str, _Allowance] = {}
+        self._replies = 0
+        self._pages: list[list[int]] = []
+
+    def answer(self, packet: artnet.Poll | artnet.Address, ip: str, now: float) -> list[int]:
+        """Carry out the request, and return the BindIndex of each reply that it earns."""
+        if not self.answers:
+            return []
+        if ip not in self._pollers and len(self._pollers) >= _REMEMBERED_POLLERS:
+            del self._pollers[next(iter(self._pollers))]
+        if not (self._pollers.setdefault(ip, _Allowance(12, 2)).take(now) and self._everyone.take(now)):
+            self._receiver.dropped["poll_rate"] += 1
+            return []
+        offset = self._receiver.artnet_start - 1
+        addresses = (number + offset for number in self._receiver.roster.universes)
+        self._pages = poll_reply.paginate(each for each in addresses if 0 <= each <= artnet.MAX_PORT_ADDRESS)
+        if isinstance(packet, artnet.Poll):
+            targets = packet.targets
+            pages = enumerate(self._pages, 1)
+            return [index for index, page in pages if targets is None or any(each in targets for each in page)]
+        bind_index = packet.bind_index or 1
+        if bind_index > len(self._pages):
+            return []
+        self._obey(packet.command, self._pages[bind_index - 1], now)
+        return [bind_index]
+
+    def reply(self, bind_index: int, ip: str, mac: bytes) -> bytes:
+        self._replies += 1
+        ports = [self._port(address) for address in self._pages[bind_index - 1]]
+        return poll_reply.encode(self.name, ip, mac, bind_index, ports, self._replies)
+
+    def _universe(self, port_address: int) -> Universe:
+        return self._receiver.roster.universes[port_address - self._receiver.artnet_start + 1]
+
+    def _port(self, address: int) -> poll_reply.Port:
+        universe = self._universe(address)
+        winners = universe.winners
+        return poll_reply.Port(address, bool(winners), len(winners) > 1, universe.ltp)
+
+    def _obey(self, command: int, page: list[int], now: float) -> None:
+        mode, port = command & 0xF0, command & 0x0F
+        if command == artnet.CANCEL_MERGE:
+            for universe in self._receiver.roster.universes.values():
+                universe.cancelling = len(universe.of("artnet")) > 1
+        elif mode in (artnet.MERGE_LTP, artnet.MERGE_HTP) and port < len(page):
+            universe = self._universe(page[port])
+            universe.ltp = mode == artnet.MERGE_LTP
+            if universe.merge(now):
+                self._receiver.changed.add(universe.number)

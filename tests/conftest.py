@@ -1,0 +1,43 @@
+import contextlib
+import itertools
+import os
+import shutil
+import sys
+
+import pytest
+
+from tests.rig import lan
+from tests.rig.node import Node
+from tests.simulation import Simulation
+
+
+def require(present, what):
+    """A missing tool skips the test, except in CI, where that would hide a broken set-up."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def require_tools(*names):
+    for name in names:
+        require(shutil.which(name), f"{name} on the PATH")
+
+
+@pytest.fixture
+def node(tmp_path):
+    """Makes bridges on emulated Pis, and stops them afterwards."""
+    require(sys.platform == "linux" and shutil.which("cc"), "Linux and a C compiler, for the emulated Pi")
+    serials = itertools.count()
+    with contextlib.ExitStack() as stack:
+        yield lambda *args, **keys: stack.enter_context(Node(tmp_path / f"pi{next(serials)}", *args, **keys))
+
+
+@pytest.fixture
+def network():
+    require(lan.available(), "root and iproute2, for network namespaces")
+    with lan.Lan() as made:
+        yield made
+
+
+@pytest.fixture
+def simulate(tmp_path):
+    return lambda patch, **keys: Simulation(tmp_path / "patch.toml", patch, **keys)
