@@ -1,0 +1,1 @@
+"""Frames onto wires: the newest whole one, at the wire's pace."""

@@ -1,0 +1,84 @@
+"""All the wires of one machine."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from bridge.errors import BridgeError
+from bridge.outputs.driver import Driver
+from bridge.outputs.wire import LineState, Wire
+from bridge.patch.wiring import WirePlan
+
+_STOP_WAIT_S = 2.0
+
+
+def _driver(plan: WirePlan, simulate: bool) -> Driver:
+    if simulate:
+        return Driver(plan)
+    if plan.timing.driver == "spi":
+        from bridge.outputs.spi import SpiDriver
+
+        return SpiDriver(plan)
+    from bridge.outputs.dma import DmaDriver
+
+    return DmaDriver(plan)
+
+
+class Bank:
+    def __init__(self, plans: Sequence[WirePlan], simulate: bool, on_thread: Callable[[], None]) -> None:
+        """Open every wire, or raise with none left open. `on_thread` runs first on each wire's thread."""
+        self.simulate = simulate
+        self._on_thread = on_thread
+        self._retired: list[Wire] = []
+        self._adopt([Wire(_driver(plan, simulate)) for plan in plans])
+        try:
+            for wire in self.wires:
+                wire.open()
+        except BridgeError:
+            for wire in self.wires:
+                wire.join()
+            raise
+        for wire in self.wires:
+            wire.start(on_thread)
+
+    def _adopt(self, wires: list[Wire]) -> None:
+        self.wires = wires
+        self.lines: dict[str, tuple[Wire, LineState]] = {
+            line.name: (wire, state) for wire in wires for line, state in zip(wire.plan.lines, wire.lines, strict=True)
+        }
+
+    def failing(self, output: str) -> bool:
+        return self.lines[output][0].fault is not None
+
+    def submit(self, frames: Mapping[str, bytes]) -> None:
+        for wire in {self.lines[name][0] for name in frames}:
+            wire.submit(frames)
+
+    def repatch(self, plans: Sequence[WirePlan]) -> None:
+        """Keep each wire whose plan stands. The others are swapped on their own threads, so the show never waits."""
+        running = {wire.plan: wire for wire in self.wires}
+        fresh = {plan: Wire(_driver(plan, self.simulate)) for plan in plans if plan not in running}
+        sizes = {plan.device or line.gpio: line.size for plan in plans for line in plan.lines}
+        retired = [wire for plan, wire in running.items() if plan not in plans]
+        for wire in retired:
+            wire.stop([sizes.get(wire.plan.device or line.gpio, 0) for line in wire.plan.lines])
+        retired += [wire for wire in self._retired if wire.running]
+        self._retired = retired
+
+        def take_over() -> None:
+            self._on_thread()
+            for old in retired:
+                old.join(_STOP_WAIT_S)
+
+        wires = []
+        for plan in plans:
+            wires.append(fresh.get(plan) or running[plan])
+            wires[-1].plan = plan  # equal, but its lines may have new names
+        self._adopt(wires)
+        for wire in fresh.values():
+            wire.start(take_over)
+
+    def close(self) -> None:
+        """Leave every strip black, and release the hardware."""
+        for wire in self.wires:
+            wire.stop([0] * len(wire.lines))
+        for wire in (*self.wires, *self._retired):
+            wire.join(_STOP_WAIT_S + 2 * wire.plan.frame_s)

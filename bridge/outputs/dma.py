@@ -1,0 +1,121 @@
+"""PWM and PCM through rpi_ws281x, used below its PixelStrip class.
+
+PixelStrip always clocks out four bytes a pixel, encodes into the buffer that is still being sent, and waits with the
+GIL held. So a chain is declared here as four-byte words that hold its bytes back to back, the wire is waited for
+before encoding, and the two blocking calls go through ctypes, which lets the GIL go.
+"""
+
+import contextlib
+import ctypes
+import fcntl
+import functools
+import os
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+from bridge.errors import BridgeError
+from bridge.hardware.boards import PWM_CHANNELS
+from bridge.hardware.timing import DMA_WORD_BYTES
+from bridge.outputs.driver import Driver
+from bridge.patch.wiring import WirePlan
+
+_BYTES_IN_MEMORY_ORDER = 0x18000810  # SK6812_STRIP_BGRW, on a little-endian machine
+_UNKNOWN_BOARD = -3
+
+
+@functools.cache
+def _library() -> tuple[Any, ctypes.CDLL]:
+    try:
+        import _rpi_ws281x as ws
+    except ImportError:
+        raise BridgeError("PWM and PCM need the rpi_ws281x package: pip install rpi_ws281x==5.0.0") from None
+    unlocked = ctypes.CDLL(ws.__file__)
+    unlocked.ws2811_render.argtypes = unlocked.ws2811_wait.argtypes = [ctypes.c_void_p]
+    unlocked.ws2811_init.argtypes = unlocked.ws2811_fini.argtypes = [ctypes.c_void_p]
+    _mute_c_stderr()
+    return ws, unlocked
+
+
+def _mute_c_stderr() -> None:
+    """The library prints each failure as well as returning it, which would fill the log while a fault lasts."""
+    libc = ctypes.CDLL(None)
+    libc.fopen.restype = ctypes.c_void_p
+    with contextlib.suppress(ValueError):
+        stream = ctypes.c_void_p.in_dll(libc, "stderr")
+        stream.value = libc.fopen(os.fsencode(os.devnull), b"w") or stream.value
+
+
+class DmaDriver(Driver):
+    def __init__(self, plan: WirePlan) -> None:
+        super().__init__(plan)
+        self._ws, self._unlocked = _library()
+        self._words = [-(-line.size // DMA_WORD_BYTES) for line in plan.lines]
+        self._handle: Any = None
+        self._address = 0  # of the handle, once it is initialised
+        self._channels: list[Any] = []
+        self._buffers: list[memoryview] = []
+        self._claim = -1
+
+    def open(self) -> None:
+        ws = self._ws
+        self._claim_hardware()
+        self._handle = ws.new_ws2811_t()
+        self._channels = [
+            ws.ws2811_channel_get(self._handle, PWM_CHANNELS.get(line.gpio or 0, 0)) for line in self.plan.lines
+        ]
+        for channel, line, words in zip(self._channels, self.plan.lines, self._words, strict=True):
+            ws.ws2811_channel_t_gpionum_set(channel, line.gpio)
+            ws.ws2811_channel_t_count_set(channel, words)
+            ws.ws2811_channel_t_brightness_set(channel, 255)
+            ws.ws2811_channel_t_strip_type_set(channel, _BYTES_IN_MEMORY_ORDER)
+        ws.ws2811_t_freq_set(self._handle, self.plan.timing.bit_rate)
+        ws.ws2811_t_dmanum_set(self._handle, self.plan.dma_channel)
+        self._check(self._unlocked.ws2811_init(int(self._handle)))
+        self._address = int(self._handle)
+        for channel, words in zip(self._channels, self._words, strict=True):
+            leds = (ctypes.c_ubyte * (words * DMA_WORD_BYTES)).from_address(int(ws.ws2811_channel_t_leds_get(channel)))
+            self._buffers.append(memoryview(leds).cast("B"))
+            ws.ws2811_channel_t_count_set(channel, 0)  # nothing is encoded for it until it has a frame
+
+    def _claim_hardware(self) -> None:
+        """Nothing in the kernel stops two programs sharing these registers, so lock a byte that stands for each."""
+        try:
+            self._claim = os.open("/dev/mem", os.O_RDWR)
+            for byte in (self.plan.dma_channel, 16 + (self.plan.peripheral == "PCM")):
+                lock = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, byte, 1, 0)
+                fcntl.fcntl(self._claim, fcntl.F_OFD_SETLK, lock)
+        except BlockingIOError:
+            raise BridgeError(f"{self.plan.peripheral} is in use by another Pixelbridge; stop that one first") from None
+        except OSError as error:
+            raise BridgeError(f"{self.plan.peripheral} needs /dev/mem ({error.strerror}); run as root") from None
+
+    def send(self, frames: Sequence[bytes | None]) -> None:
+        for channel, words, buffer, frame in zip(self._channels, self._words, self._buffers, frames, strict=True):
+            if frame:
+                buffer[: len(frame)] = frame
+                self._ws.ws2811_channel_t_count_set(channel, words)
+        # The library's own pause runs on one timestamp shared by all handles; `free_at` keeps the latch in its place.
+        self._ws.ws2811_t_render_wait_time_set(self._handle, 0)
+        self._check(self._unlocked.ws2811_render(self._address))
+        super().send(frames)
+
+    def settle(self) -> None:
+        super().settle()
+        self._check(self._unlocked.ws2811_wait(self._address))
+
+    def close(self) -> None:
+        self._buffers = []
+        if self._address:  # fini crashes on a handle whose init failed
+            self._unlocked.ws2811_fini(self._address)
+        if self._handle is not None:
+            self._ws.delete_ws2811_t(self._handle)
+        if self._claim >= 0:
+            os.close(self._claim)
+        self._handle, self._address, self._claim = None, 0, -1
+
+    def _check(self, code: int) -> None:
+        if code == _UNKNOWN_BOARD:
+            raise BridgeError("rpi_ws281x does not know this board's revision; use SPI instead: gpio = 10")
+        if code:
+            raise BridgeError(f"{self.plan.peripheral} failed: {self._ws.ws2811_get_return_t_str(code)}")

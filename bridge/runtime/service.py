@@ -1,0 +1,141 @@
+"""A running bridge: starts its parts, looks after them, and stops them."""
+
+import contextlib
+import gc
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from bridge.core.engine import Engine
+from bridge.errors import BridgeError
+from bridge.outputs.bank import Bank
+from bridge.patch.faults import PatchError
+from bridge.patch.model import Patch
+from bridge.patch.wiring import WirePlan, frame_times
+from bridge.runtime import system
+from bridge.runtime.loop import Loop
+from bridge.runtime.setup import Setup
+from bridge.runtime.watcher import Watcher
+from bridge.sockets.network import Network
+from bridge.status import snapshot
+from bridge.status.diagnosis import Diagnosis
+from bridge.status.readings import Readings, WireReading
+
+log = logging.getLogger(__name__)
+
+_STALLED_S = 3.0
+_FIXED_INPUT_KEYS = "protocols", "interface", "multicast", "artnet_port", "sacn_port"
+_LOGGED_AT_SOURCE = "output_fault", "patch_rejected", "restart_needed"
+
+
+class Service:
+    def __init__(self, setup: Setup, patch: Patch) -> None:
+        system.tune()
+        self.setup = setup
+        plans = setup.plan(patch)
+        self.network = Network(patch.input)  # before the hardware: a second bridge must not disturb the first
+        self.bank = Bank(plans, setup.simulate, lambda: system.go_real_time(system.WIRE_PRIORITY))
+        self.engine = Engine(patch, frame_times(plans), time.monotonic())
+        self.loop = Loop(self.engine, self.network, self.bank, self._tick)
+        self.engine.stage.stuck = self.bank.failing
+        self.reloads = 0
+        self._diagnosis = Diagnosis()
+        self._reload_error: str | None = None
+        self._needs_restart: tuple[str, ...] = ()
+        self._watcher = Watcher(patch.files, self._reload)
+
+    @contextlib.contextmanager
+    def started(self) -> Iterator[None]:
+        """Run the loop inside this. However it ends, the strips are left black and the hardware released."""
+        try:
+            # With no file to reload, a hang-up means that the terminal has gone.
+            with self.loop.signals(self._watcher.ask if self.setup.path else self.loop.stop):
+                self.loop.join_groups(self.engine.started_at)
+                if self.setup.path:
+                    self._watcher.start()
+                gc.freeze()  # what start-up made is never looked at again, which keeps collections short
+                system.go_real_time(system.LISTENER_PRIORITY)
+                system.notify("READY=1")
+                yield
+        finally:
+            system.notify("STOPPING=1")
+            self.bank.close()
+            self.network.close()
+
+    def readings(self, now: float) -> Readings:
+        wires = {
+            name: WireReading(
+                line.shown,
+                line.frames,
+                line.skipped,
+                line.sent_at,
+                wire.frame_s,
+                wire.fault,
+                stalled=now - wire.beat_at > _STALLED_S + 2 * wire.frame_s,
+            )
+            for name, (wire, line) in self.bank.lines.items()
+        }
+        network = self.network
+        return Readings(
+            wires,
+            sum(listener.kernel_drops() for listener in network.listeners.values()),
+            network.groups.failure,
+            None if network.chosen else network.settings.interface,
+            self.reloads,
+            self._reload_error,
+            self._needs_restart,
+        )
+
+    def view(self, now: float) -> snapshot.Json:
+        """Everything that a viewer shows, copied so that it can leave the loop's thread."""
+        readings = self.readings(now)
+        status = snapshot.status(self.engine, readings, self._diagnosis, now)
+        return {
+            "status": status | {"simulated": self.setup.simulate},
+            "frames": [readings.wires[name].shown or b"" for name in self.engine.stage.chains],
+            "levels": snapshot.levels(self.engine),
+        }
+
+    def _tick(self, now: float) -> None:
+        readings = self.readings(now)
+        if self.network.listeners:
+            for hint in self._diagnosis.update(self.engine, readings, now):
+                if hint.code not in _LOGGED_AT_SOURCE:
+                    log.log(logging.INFO if hint.level == "info" else logging.WARNING, "%s %s", hint.message, hint.fix)
+        # A restart would black out the outputs that work, so one that fails and is being retried does not ask for it.
+        wires = readings.wires.values()
+        if not any(wire.stalled for wire in wires) and not all(wire.fault for wire in wires):
+            system.notify("WATCHDOG=1")
+
+    def _reload(self) -> Iterable[Path]:
+        files = self.engine.patch.files
+        try:
+            patch = self.setup.read()
+            files, plans = patch.files, self.setup.plan(patch)
+            self.loop.call(lambda now: self._apply(patch, plans, now))
+        except Exception as error:  # whatever is wrong with the new patch, the show goes on with the old
+            faults = (str(error) if isinstance(error, BridgeError) else repr(error)).split("\n")
+            self._reload_error = faults[0] + f" (and {len(faults) - 1} more)" * (len(faults) > 1)
+            for line in ("the patch was not applied, and the running one stays:", *faults):
+                log.error("%s", line)
+            return (*files, *error.files) if isinstance(error, PatchError) else files
+        log.info("reloaded %s", self.setup.path)
+        for warning in patch.warnings:
+            log.warning("%s", warning)
+        if self._needs_restart:
+            log.warning("the change to %s needs a restart; the rest is applied", ", ".join(self._needs_restart))
+        return files
+
+    def _apply(self, patch: Patch, plans: list[WirePlan], now: float) -> None:
+        running = self.engine.patch
+        fixed = {key: getattr(running.input, key) for key in _FIXED_INPUT_KEYS}
+        changed = [f"[input] {key}" for key, value in fixed.items() if getattr(patch.input, key) != value]
+        self.bank.repatch(plans)
+        self.engine.repatch(
+            replace(patch, input=replace(patch.input, **fixed), web=running.web), frame_times(plans), now
+        )
+        self._needs_restart = (*changed, *["[web]"] * (patch.web != running.web))
+        self._reload_error = None
+        self.reloads += 1

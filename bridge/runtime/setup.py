@@ -1,0 +1,56 @@
+"""From a file and the command line's overrides to what this machine is to run."""
+
+import socket
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from bridge.errors import BridgeError, UsageError
+from bridge.outputs import machine
+from bridge.patch import values
+from bridge.patch.load import load
+from bridge.patch.model import Patch
+from bridge.patch.wiring import WirePlan, plan_wires
+from bridge.text import did_you_mean
+
+
+@dataclass(frozen=True)
+class Setup:
+    path: Path | None
+    simulate: bool = False
+    interface: str | None = None
+    node: str | None = None
+    web: str | None = None
+
+    def read(self) -> Patch:
+        assert self.path
+        return self.adapt(load(self.path))
+
+    def adapt(self, show: Patch) -> Patch:
+        node = self.node or socket.gethostname()
+        if node.casefold() not in show.nodes and not self.node:
+            node = node.split(".")[0]
+        patch = show.share(node)
+        if show.nodes and node.casefold() not in show.nodes:
+            guess = did_you_mean(node, show.nodes) or f"; use --node with one of {', '.join(show.nodes)}"
+            if not patch.outputs:
+                raise UsageError(f'{self.path} has no output for the node "{node}"{guess}')
+            patch = replace(patch, warnings=(*patch.warnings, f'only outputs with no node run on "{node}"{guess}'))
+        if self.interface:
+            patch = replace(patch, input=replace(patch.input, interface=self.interface))
+        if self.web is not None:
+            try:
+                patch = replace(patch, web=replace(patch.web, listen=values.listen(self.web)))
+            except ValueError:
+                raise UsageError(
+                    f'--web {self.web}: give an IP address and a port, such as 0.0.0.0:8080, or "off"'
+                ) from None
+        return patch
+
+    def plan(self, patch: Patch) -> list[WirePlan]:
+        """Raises if this machine cannot drive the patch. It opens nothing."""
+        board = machine.this_board()
+        if not self.simulate:
+            faults = [f"{each.message}; {each.fix}" for each in machine.inspect(patch.outputs, board) if each.fix]
+            if faults:
+                raise BridgeError("\n".join(faults))
+        return plan_wires(patch.outputs, None if self.simulate else board)

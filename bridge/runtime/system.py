@@ -1,0 +1,35 @@
+"""What the process asks of Linux and of systemd. Each is a quiet no-op where it is not to be had."""
+
+import contextlib
+import ctypes
+import os
+import resource
+import socket
+import sys
+
+_PR_SET_TIMERSLACK = 29
+# Below the kernel's interrupt threads, at 50.
+LISTENER_PRIORITY, WIRE_PRIORITY = 10, 11
+
+
+def tune() -> None:
+    """Call it before any thread starts."""
+    sys.setswitchinterval(0.0005)  # a reload's parsing must hand the GIL back quickly
+    with contextlib.suppress(AttributeError):
+        # Sleeps may overrun by 50 us by default, and rpi_ws281x sleeps twice before each frame.
+        ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1000), 0, 0, 0)
+
+
+def go_real_time(priority: int) -> None:
+    """For this thread alone, and only where the real-time limit has been raised for us, as the systemd unit does."""
+    with contextlib.suppress(AttributeError, OSError):
+        limit = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
+        if limit == resource.RLIM_INFINITY or limit >= priority:
+            os.sched_setscheduler(0, os.SCHED_FIFO | os.SCHED_RESET_ON_FORK, os.sched_param(priority))
+
+
+def notify(message: str) -> None:
+    """sd_notify(3)."""
+    if address := os.environ.get("NOTIFY_SOCKET"):
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
+            sock.sendto(message.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address)

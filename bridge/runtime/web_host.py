@@ -1,0 +1,103 @@
+"""Keeps the web server running in a process of its own, and answers its questions.
+
+Viewers then share no GIL with the show: however many there are, the loop takes one snapshot for all of them.
+"""
+
+import contextlib
+import json
+import logging
+import socket
+import subprocess
+import sys
+import threading
+import time
+from typing import Any
+
+from bridge.colour.patterns import Pattern
+from bridge.errors import UsageError
+from bridge.runtime.service import Service
+from bridge.status import snapshot
+from bridge.web import link
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 2.0
+
+
+def url(listen: tuple[str, int]) -> str:
+    host, port = listen
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+
+
+def listen_on(listen: tuple[str, int]) -> socket.socket:
+    return socket.create_server(listen, family=socket.AF_INET6 if ":" in listen[0] else socket.AF_INET)
+
+
+class WebHost:
+    def __init__(self, service: Service) -> None:
+        self.url: str | None = None
+        self._service = service
+        self._settings = service.engine.patch.web
+        self._child: subprocess.Popen[bytes] | None = None
+
+    def __enter__(self) -> "WebHost":
+        if self._settings.listen:
+            threading.Thread(target=self._run, args=[self._settings.listen], name="web", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._service.loop.stop()
+        if self._child:
+            self._child.kill()
+            self._child.wait()
+
+    def _run(self, listen: tuple[str, int]) -> None:
+        complaint = None
+        while not self._service.loop.stopping:
+            try:
+                with listen_on(listen) as server:
+                    if self.url is None:
+                        self.url = url(server.getsockname()[:2])
+                        log.info("the page is at %s", self.url)
+                    self._serve(server)
+                trouble = "the web server stopped, and is being started again"
+            except OSError as error:
+                cause = (error.strerror or "").partition(" (")[0]
+                trouble = f"no page at {url(listen)}: {cause}. The show goes on; choose another port with --web"
+            if trouble != complaint and not self._service.loop.stopping:
+                log.warning("%s", trouble)
+            complaint = trouble
+            time.sleep(_RETRY_S)
+
+    def _serve(self, server: socket.socket) -> None:
+        ours, theirs = socket.socketpair()
+        with ours, ours.makefile("rb") as questions:
+            with theirs:
+                fds = server.fileno(), theirs.fileno()
+                command = [sys.executable, "-P", "-m", "bridge.web", *map(str, fds)]
+                # Its own session, so that Ctrl-C reaches only us. It ends when our end of the link closes.
+                self._child = subprocess.Popen(command, pass_fds=fds, stdin=subprocess.DEVNULL, start_new_session=True)
+            with contextlib.suppress(ConnectionError):
+                ours.sendall(link.pack({"token": self._settings.token, "hosts": self._settings.hosts}))
+                for line in questions:
+                    ours.sendall(link.pack(self._answer(**json.loads(line))))
+        self._child.wait()
+
+    def _answer(self, verb: str, **arguments: Any) -> snapshot.Json:
+        service = self._service
+        try:
+            if verb == "view":
+                return service.loop.call(service.view)
+            if verb == "layout":
+                reloads, patch = service.loop.call(lambda _: (service.reloads, service.engine.patch))
+                return {"reloads": reloads, "outputs": snapshot.layout(patch)}
+            if verb == "test":
+                pattern = Pattern(arguments.pop("pattern"), arguments.pop("number"))
+                service.loop.call(lambda now: service.engine.stage.start_test(pattern, now=now, **arguments))
+            else:
+                service.loop.call(lambda _: service.engine.stage.stop_test())
+        except UsageError as error:
+            return {"error": str(error), "code": 400}
+        except TimeoutError:
+            return {"error": "the bridge is not answering", "code": 503}
+        return {}

@@ -1,0 +1,144 @@
+"""Hints for a desk and a patch that disagree about where the pixels are."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from bridge.core.engine import Engine
+from bridge.patch.model import Output, Patch, address_of
+from bridge.protocols import SLOTS, artnet
+from bridge.status.hint import Hint
+from bridge.text import name_universes, runs
+
+QUIET_START_S = 3.0  # idle universes repeat only once a second, or every four
+PREVIEW_S = 2.5
+
+
+def silence(engine: Engine, now: float) -> Iterator[Hint]:
+    """Explain each patched universe that has no source."""
+    universes = engine.receiver.roster.universes
+    silent = {number for number, each in universes.items() if not each.sources} & engine.patch.universes
+    if not silent:
+        return
+    if preview := {number for number in silent if now - universes[number].preview_at < PREVIEW_S}:
+        message = f"Only preview data arrives on {name_universes(preview)}, and preview never reaches a strip."
+        yield Hint("preview_only", None, "warning", message, "Take the desk's output out of blind or preview mode.")
+        silent -= preview
+    for first, last in runs(engine.patch.universes):
+        if hint := _shifted(engine, first, last, silent):
+            yield hint
+            silent -= {first, last}
+    if lost := {number for number in silent if universes[number].heard}:
+        message = f"The signal on {name_universes(lost)} has stopped."
+        yield Hint(
+            "signal_lost", None, "warning", message, "Check the desk's output and the cable; on_loss applies meanwhile."
+        )
+    if silent - lost and now - engine.started_at > QUIET_START_S:
+        yield _unheard(engine, silent - lost, now)
+
+
+def _shifted(engine: Engine, first: int, last: int, silent: set[int]) -> Hint | None:
+    bystanders, settings = engine.receiver.bystanders, engine.patch.input
+    missing = silent.intersection(range(first, last + 1))
+    for step, gap, extra in ((1, first, last + 1), (-1, last, first - 1)):
+        by_artnet = (extra, "artnet") in bystanders.heard
+        announced = extra in bystanders.announced and gap not in bystanders.announced
+        if missing != {gap} or not (by_artnet or announced or (extra, "sacn") in bystanders.heard):
+            continue
+        if by_artnet and settings.artnet_start + step >= 0:
+            fix = f"Set artnet_start = {settings.artnet_start + step} under [input]"
+        else:
+            fix = f"Change universe = {first} to universe = {first + step} in the patch"
+        sent, patched = range(first + step, last + step + 1), range(first, last + 1)
+        if by_artnet:
+            sends, has = (f"Art-Net from {artnet.notation(settings.port_address(each[0]))}" for each in (sent, patched))
+        else:
+            sends, has = name_universes(sent), name_universes(patched)
+        side = "above" if step > 0 else "below"
+        message = f"The desk sends one universe {side} the patch: it sends {sends}, and the patch takes {has}."
+        return Hint("universe_off_by_one", first, "warning", message, f"{fix}, or renumber the desk's output.")
+    return None
+
+
+def _unheard(engine: Engine, unheard: set[int], now: float) -> Hint:
+    bystanders, settings = engine.receiver.bystanders, engine.patch.input
+    message = f"Nothing has arrived for {name_universes(unheard)}."
+    others = {number for number, _ in bystanders.heard if number > 0}
+    if engine.refused and now - engine.refused[1] < 5:
+        message += f" Packets from {engine.refused[0]} are being refused."
+        fix = "If that is the desk, add its address to allow under [input]."
+    elif unheard & bystanders.announced.keys() and settings.multicast:
+        message += " A desk announces it, so its multicast does not get here."
+        fix = "Give the network an IGMP querier or turn IGMP snooping off, or send by unicast."
+    elif others:
+        message += f" The network carries {name_universes(others)}, which the patch does not use."
+        fix = "Make the desk's universes and the patch's universe keys agree."
+    elif unheard != engine.patch.universes:
+        fix = (
+            "Turn that output on at the desk, and compare its first universe and its packing with `pixelbridge check`."
+        )
+    else:
+        fix = (
+            "Check that the desk's output is on and that it is on this subnet. "
+            "If unicast arrives and multicast does not, the switch needs an IGMP querier."
+        )
+    return Hint("no_data", None, "warning", message, fix)
+
+
+@dataclass(slots=True)
+class _Seam:
+    """Where a segment runs on into the next universe, and the two packings part ways."""
+
+    output: Output
+    span: bool
+    universe: int
+    footprint: int
+    tail: slice  # the slots that whole-pixel packing leaves empty
+    cleared: bool = False
+
+
+class Packing:
+    def __init__(self, patch: Patch) -> None:
+        segments = [(output, segment) for output in patch.outputs for segment in output.segments]
+        spanned = {number for _, each in segments if each.span for number in each.universes}
+        dimmers = {address_of(each.dimmer)[0] for _, each in segments if each.dimmer is not None}
+        self._seams = []
+        for output, segment in segments:
+            for number in segment.universes[:-1]:
+                offset = segment.first_slot % SLOTS if number == segment.universes[0] else 0
+                spare = (SLOTS - offset) % segment.footprint
+                if spare and number not in dimmers and (segment.span or number not in spanned):
+                    self._seams.append(
+                        _Seam(output, segment.span, number, segment.footprint, slice(SLOTS - spare, SLOTS))
+                    )
+
+    def hints(self, engine: Engine) -> Iterator[Hint]:
+        suspects = {seam.output.name: seam for seam in reversed(self._seams) if self._is_suspect(seam, engine)}
+        for name, seam in suspects.items():
+            whole = SLOTS // seam.footprint * seam.footprint
+            desk, patch = (whole, SLOTS) if seam.span else (SLOTS, whole)
+            message = (
+                f'The desk seems to pack {desk} slots into a universe, but "{name}" is patched for {patch}: '
+                f"the end of universe {seam.universe} is {'empty' if seam.span else 'lit'}. Colours shift from there."
+            )
+            fix = (
+                f"Set span = {str(not seam.span).lower()} in the patch, or have the desk send {patch} slots a universe."
+            )
+            yield Hint("packing", name, "warning", message, fix)
+
+    @staticmethod
+    def _is_suspect(seam: _Seam, engine: Engine) -> bool:
+        universes = engine.receiver.roster.universes
+        winners = universes[seam.universe].winners
+        levels = (winners[0].levels if winners else None) or b""
+        lit = any(levels[seam.tail])
+        if not seam.span:
+            return lit
+        seam.cleared |= lit
+        if seam.cleared or not levels:
+            return False
+        following = universes[seam.universe + 1]
+        if len(levels) <= seam.tail.start and following.sources:
+            return len(levels) > int(seam.tail.start) - seam.footprint
+        # Dark slots prove nothing unless the same colours are lit in the pixels on both sides.
+        before = slice(seam.tail.start - seam.footprint, SLOTS - seam.footprint)
+        return any(levels[before]) and bool(following.levels[: 2 * seam.footprint].any())
