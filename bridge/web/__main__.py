@@ -1,0 +1,14 @@
+"""Started by the bridge with two file descriptors: the listening socket, and the link."""
+
+import asyncio
+import logging
+import os
+import socket
+import sys
+
+os.nice(10)  # before the heavy imports: first light matters more than the page
+logging.getLogger("aiohttp").setLevel(logging.CRITICAL)  # or each bad request would write a traceback
+
+from bridge.web.server import serve  # noqa: E402
+
+asyncio.run(serve(*(socket.socket(fileno=int(fd)) for fd in sys.argv[1:])))

@@ -1,0 +1,146 @@
+"""Routes. The page polls, so a viewer that stalls simply stops asking and nothing queues for it."""
+
+import asyncio
+import base64
+import socket
+from pathlib import Path
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from bridge.web.client import Bridge, Json, refusal
+from bridge.web.guard import HEADERS, Guard
+
+MAX_CLIENTS = 64
+_MAX_BODY_BYTES = 4096
+_REQUEST_TIMEOUT_S = 10
+_STATIC = Path(__file__).with_name("static")
+_TEST_FIELDS: dict[str, tuple[tuple[type, ...], object]] = {
+    "pattern": ((str,), None),
+    "number": ((int,), 1),
+    "output": ((str, type(None)), None),
+    "segment": ((str, int, type(None)), None),
+    "seconds": ((int, float), 60),
+}
+
+
+class Routes:
+    def __init__(self, bridge: Bridge, guard: Guard) -> None:
+        self._bridge, self._guard = bridge, guard
+
+    def application(self) -> web.Application:
+        @web.middleware
+        async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
+            self._guard.admit(request)
+            async with asyncio.timeout(_REQUEST_TIMEOUT_S):
+                return await handler(request)
+
+        async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
+            response.headers.update(HEADERS)
+
+        app = web.Application(middlewares=[guarded], client_max_size=_MAX_BODY_BYTES)
+        app.on_response_prepare.append(add_headers)
+        app.add_routes(
+            [
+                web.get("/", self.page),
+                web.static("/static", _STATIC),
+                web.get("/page/view", self.view),
+                web.get("/page/layout", self.layout),
+                web.get("/api/status", self.status),
+                web.get(r"/api/universes/{number:-?\d{1,6}}", self.universe),
+                web.post("/api/test", self.start_test),
+                web.delete("/api/test", self.stop_test),
+                web.get("/metrics", self.metrics),
+                web.get("/healthz", self.health),
+            ]
+        )
+        return app
+
+    async def page(self, _: web.Request) -> web.StreamResponse:
+        return web.FileResponse(_STATIC / "index.html")
+
+    async def view(self, request: web.Request) -> web.Response:
+        view = await self._bridge.view()
+        wanted = request.query.get("levels", "").split(",")
+        return web.json_response(
+            {
+                "status": view["status"],
+                "control": self._guard.control,
+                "frames": [base64.b64encode(frame).decode() for frame in view["frames"]],
+                "levels": {
+                    n: base64.b64encode(slots).decode() for n, slots in view["levels"].items() if str(n) in wanted
+                },
+            }
+        )
+
+    async def layout(self, _: web.Request) -> web.Response:
+        return web.json_response(await self._bridge.layout())
+
+    async def status(self, _: web.Request) -> web.Response:
+        return web.json_response((await self._bridge.view())["status"])
+
+    async def universe(self, request: web.Request) -> web.Response:
+        view, number = await self._bridge.view(), int(request.match_info["number"])
+        row = next((row for row in view["status"]["universes"] if row["universe"] == number), None)
+        if row is None:
+            raise refusal(404, f"universe {number} is neither patched nor heard")
+        return web.json_response(row | {"levels": list(view["levels"][number].ljust(512, b"\0"))})
+
+    async def start_test(self, request: web.Request) -> web.Response:
+        await self._bridge.command("test", **await _test_request(request))
+        return web.json_response({})
+
+    async def stop_test(self, _: web.Request) -> web.Response:
+        await self._bridge.command("stop")
+        return web.json_response({})
+
+    async def metrics(self, _: web.Request) -> web.Response:
+        from bridge.web import metrics  # most rigs are never scraped
+
+        body = metrics.render((await self._bridge.view())["status"])
+        return web.Response(body=body, headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
+
+    async def health(self, _: web.Request) -> web.Response:
+        healthy = (await self._bridge.view())["status"]["healthy"]
+        return web.Response(text="ok\n" if healthy else "an output is failing\n", status=200 if healthy else 503)
+
+
+async def _test_request(request: web.Request) -> Json:
+    try:
+        body = await request.json()
+    except (ValueError, LookupError, RecursionError):
+        body = None
+    if not isinstance(body, dict) or not body.keys() <= _TEST_FIELDS.keys():
+        raise refusal(400, f"send a JSON object with the fields {', '.join(_TEST_FIELDS)}")
+    fields = {key: body.get(key, default) for key, (_, default) in _TEST_FIELDS.items()}
+    for key, (kinds, _) in _TEST_FIELDS.items():
+        if type(fields[key]) not in kinds:
+            raise refusal(400, f"{key} must be {'text' if kinds[0] is str else 'a number'}")
+    return fields
+
+
+async def serve(listening: socket.socket, link: socket.socket) -> None:
+    bridge = Bridge(*await asyncio.open_connection(sock=link))
+    serving = asyncio.create_task(_accept(listening, bridge))
+    done, _ = await asyncio.wait([serving, asyncio.create_task(bridge.listen())], return_when=asyncio.FIRST_COMPLETED)
+    listening.close()
+    for task in done:
+        task.result()
+
+
+async def _accept(listening: socket.socket, bridge: Bridge) -> None:
+    guard = Guard(listening.getsockname()[0], **await bridge.settings())
+    runner = web.AppRunner(Routes(bridge, guard).application(), access_log=None, keepalive_timeout=30)
+    await runner.setup()
+    server = runner.server
+    assert server
+
+    def connect() -> web.RequestHandler:
+        # The oldest client makes room, so idle connections cannot lock a technician out. A page reconnects.
+        clients = [each for each in server.connections if each.transport and not each.transport.is_closing()]
+        for oldest in clients[: max(len(clients) - MAX_CLIENTS + 1, 0)]:
+            assert oldest.transport
+            oldest.transport.abort()
+        return server()
+
+    await (await asyncio.get_running_loop().create_server(connect, sock=listening, backlog=16)).serve_forever()
