@@ -1,0 +1,80 @@
+import json
+from argparse import Namespace
+from collections.abc import Iterator
+
+from bridge.cli.log import warn
+from bridge.outputs.machine import this_board
+from bridge.patch.faults import PatchError
+from bridge.patch.load import load
+from bridge.status.report import report
+from bridge.status.snapshot import Json
+from bridge.text import name_universes
+
+
+def main(args: Namespace) -> None:
+    try:
+        patch = load(args.file)
+    except PatchError as error:
+        if args.json:
+            print(json.dumps({"ok": False, "errors": error.faults}, indent=2))
+        raise
+    warn(patch.warnings)
+    found = report(patch, this_board())
+    print(json.dumps(found, indent=2) if args.json else "\n".join(_lines(found)))
+
+
+def _lines(found: Json) -> Iterator[str]:
+    yield f"{found['name']}: {found['pixels']} pixels on {name_universes(found['universes'])}"
+    outputs = {output["name"]: output for output in found["outputs"]}
+    for node in found["nodes"] or [{"name": None, "outputs": outputs}]:
+        if node["name"]:
+            yield f"\nNode {node['name']}: {node['pixels']} pixels on {name_universes(node['universes'])}"
+        for name in node["outputs"]:
+            yield from _output(outputs[name])
+    for supply in found["supplies"]:
+        yield f'\nSupply "{supply["name"]}" feeds {", ".join(supply["outputs"])}'
+        yield f"  Power    {_amps(supply)}"
+
+
+def _amps(load: Json) -> str:
+    text = f"{load['white_amps']:.1f} A at full white, {load['idle_amps']:.2f} A when black"
+    if load["max_amps"] is None:
+        return f"{text}; no max_amps"
+    return f"{text}; {'limited to' if load['max_amps'] < load['white_amps'] else 'within its'} {load['max_amps']:g} A"
+
+
+def _output(output: Json) -> Iterator[str]:
+    yield (
+        f'\nOutput "{output["name"]}": {output["pixels"]} x {output["chip"]}, {output["order"].upper()}, '
+        f"on {output['pin']} ({output['driver'].upper()})"
+    )
+    for segment in output["segments"]:
+        yield f"  Pixels {segment['start']}-{segment['start'] + segment['pixels'] - 1}{_traits(segment)}"
+        for each in segment["addresses"]:
+            slots = f"slots {each['first']}-{each['last']}"
+            yield f"    sACN {each['universe']:<6} Art-Net {each['artnet'] or 'none':<10} {slots}"
+    if output["dark_pixels"]:
+        yield f"  Dark     {output['dark_pixels']} of its pixels, which no segment covers"
+    verdict = "keeps 30 fps" if output["keeps_30_fps"] else f"does NOT keep 30 fps: {output['split']}"
+    yield f"  Wire     {output['wire_ms']:.1f} ms a frame, {output['max_fps']} fps at most; {verdict}"
+    yield f"  Power    {output['volts']:g} V, {_amps(output)}"
+    if output["pulses_fit"]:
+        yield "  Pulses   fit the datasheet"
+    else:
+        yield f"  Pulses   do NOT fit the datasheet: {output['pulse_remedy']}"
+        yield from (f"             {fault}" for fault in output["pulse_faults"])
+
+
+def _traits(segment: Json) -> str:
+    traits = [segment["channels"], *(key for key in ("span", "reverse") if segment[key])]
+    if segment["group"] > 1:
+        traits.append(f"groups of {segment['group']}")
+    if segment["width"]:
+        wiring = "serpentine " * segment["serpentine"] + ("columns" if segment["vertical"] else "rows")
+        traits.append(
+            f"{segment['width']} x {segment['pixels'] // segment['width']} in {wiring} from {segment['corner']}"
+        )
+    if segment["dimmer"]:
+        traits.append(f"dimmer at {segment['dimmer']}")
+    name = f' "{segment["name"]}"' if segment["name"] else ""
+    return f"{name}: {', '.join(traits)}"

@@ -1,0 +1,91 @@
+import contextlib
+import logging
+import socket
+import threading
+from argparse import Namespace
+from dataclasses import replace
+
+import numpy as np
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from bridge.cli.companion import accompany
+from bridge.cli.desk import SacnDesk, universes_of
+from bridge.cli.log import logging_from
+from bridge.cli.pace import beats
+from bridge.colour.patterns import Pattern
+from bridge.patch.load import load
+from bridge.patch.profiles import PROFILES
+from bridge.runtime.service import Service
+from bridge.runtime.setup import Setup
+from bridge.runtime.web_host import WebHost
+from bridge.status.snapshot import BUDGET_FPS, Json
+
+_LOOPBACK = "127.0.0.1"
+_COLUMNS = 64
+
+
+def main(args: Namespace) -> None:
+    setup = Setup(None, simulate=True, web=args.web)
+    patch = setup.adapt(load(PROFILES / "patches" / "demo.toml"))
+    free = {key: _free_port(getattr(patch.input, key)) for key in ("artnet_port", "sacn_port")}
+    patch = replace(patch, input=replace(patch.input, **free))  # type: ignore[arg-type]
+    with logging_from(logging.WARNING):
+        service = Service(setup, patch)
+        with service.started(), WebHost(service) as web:
+            threading.Thread(target=_play, args=[service], daemon=True).start()
+            accompany(service, lambda: _show(service, web, args.seconds))
+
+
+def _free_port(wanted: int) -> int:
+    """The usual port if it can be had, so that `send` reaches the demo; else any."""
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind((_LOOPBACK, wanted))
+        except OSError:
+            probe.bind((_LOOPBACK, 0))
+        return int(probe.getsockname()[1])
+
+
+def _play(service: Service) -> None:
+    patch = service.engine.patch
+    universes = range(min(patch.universes), max(patch.universes) + 1)
+    # Below the default priority, so that any desk of the user's takes over.
+    desk = SacnDesk(_LOOPBACK, patch.input.sacn_port, universes, priority=50, name="Demo desk")
+    with contextlib.closing(desk):
+        for elapsed_s in beats(1 / BUDGET_FPS, None, lambda: service.loop.stopping):
+            desk.send(universes_of(Pattern("rainbow").draw(patch.outputs[0].pixels, "rgb", elapsed_s)))
+
+
+def _show(service: Service, web: WebHost, seconds: float | None) -> None:
+    console = Console()
+    if not console.is_terminal:
+        for beat, _ in enumerate(beats(0.25, seconds, lambda: service.loop.stopping)):
+            if beat > 4 and beat % 4 == 1:  # just after each second's rates are taken
+                print(_caption(service.loop.call(service.view), web), flush=True)
+        return
+    with Live(console=console, auto_refresh=False) as live:
+        for _ in beats(1 / 12, seconds, lambda: service.loop.stopping):
+            view = service.loop.call(service.view)
+            live.update(Group(_picture(view), Text(_caption(view, web)), Text("Ctrl-C stops.", "dim")), refresh=True)
+
+
+def _caption(view: Json, web: WebHost) -> str:
+    output = view["status"]["outputs"][0]
+    return (
+        f"{output['pixels']} pixels at {output['fps']:.1f} fps (the wire allows {output['max_fps']}), "
+        f"{output['frames']} frames, {output['partial_frames']} partial" + (f"  {web.url}" if web.url else "")
+    )
+
+
+def _picture(view: Json) -> Text:
+    """The chain folded into rows, two to a line of text."""
+    output = view["status"]["outputs"][0]
+    wire = np.frombuffer(view["frames"][0] or bytes(output["pixels"] * 3), np.uint8).reshape(-1, 2, _COLUMNS, 3)
+    text = Text(no_wrap=True, overflow="crop")
+    for upper, lower in wire[..., [output["order"].index(colour) for colour in "rgb"]]:
+        for top, bottom in zip(upper, lower, strict=True):
+            text.append("\u2580", f"#{top.tobytes().hex()} on #{bottom.tobytes().hex()}")
+        text.append("\n")
+    return text

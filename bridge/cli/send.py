@@ -1,0 +1,48 @@
+import contextlib
+import signal
+import socket
+from argparse import Namespace
+
+from bridge.cli.desk import MULTICAST, ArtNetDesk, SacnDesk, universes_of
+from bridge.cli.pace import beats
+from bridge.colour.patterns import Pattern
+from bridge.errors import BridgeError, UsageError
+from bridge.protocols import MAX_UNIVERSE, artnet, sacn
+from bridge.text import name_universes
+
+
+def main(args: Namespace) -> None:
+    pattern = Pattern((args.pattern or ("pixel" if args.pixel else "rainbow")).lower(), args.pixel or 1)
+    if pattern.name == "order":
+        raise UsageError("the order test goes straight to the wire: use pixelbridge test FILE order")
+    if pattern.number > args.pixels:
+        raise UsageError(f"--pixel must be from 1 to {args.pixels}; --pixels sets the length")
+    count = len(universes_of(pattern.draw(args.pixels, args.channels, 0)))
+    universes = range(args.universe, args.universe + count)
+    last = MAX_UNIVERSE if args.protocol == "sacn" else artnet.MAX_PORT_ADDRESS + 1
+    if universes[-1] > last:
+        raise UsageError(f"{args.pixels} pixels from universe {args.universe} run past {last}, the protocol's last")
+    host = _resolve(args.to, args.protocol)
+    port = args.port or (sacn.PORT if args.protocol == "sacn" else artnet.PORT)
+    desk = (
+        SacnDesk(host, port, universes, args.priority) if args.protocol == "sacn" else ArtNetDesk(host, port, universes)
+    )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    print(f"Sending {pattern.name} on {name_universes(universes)} to {host}, port {port}. Ctrl-C stops.", flush=True)
+    try:
+        with contextlib.closing(desk):
+            for elapsed_s in beats(1 / args.fps, args.seconds):
+                desk.send(universes_of(pattern.draw(args.pixels, args.channels, elapsed_s)))
+    except OSError as error:
+        raise BridgeError(f"cannot send to {host}: {error.strerror}; check this machine's address and routes") from None
+
+
+def _resolve(to: str, protocol: str) -> str:
+    if to.lower() == MULTICAST:
+        if protocol != "sacn":
+            raise UsageError("Art-Net has no multicast; give --to the node's address, or a broadcast address")
+        return MULTICAST
+    try:
+        return socket.gethostbyname(to)
+    except (OSError, UnicodeError):
+        raise UsageError(f"--to {to}: not an IPv4 address, nor a name that this machine knows") from None

@@ -1,0 +1,83 @@
+import logging
+import os
+import select
+import sys
+from argparse import Namespace
+from dataclasses import replace
+
+from bridge.cli.companion import accompany
+from bridge.cli.log import logging_from, warn
+from bridge.cli.pace import beats
+from bridge.colour.patterns import Pattern
+from bridge.core.engine import Engine
+from bridge.core.stage import MAX_TEST_S
+from bridge.errors import BridgeError, UsageError
+from bridge.patch.wiring import frame_times
+from bridge.runtime.service import Service
+from bridge.runtime.setup import Setup
+
+_DEFAULT_S = 60
+_NAMES = {"r": "red", "g": "green", "b": "blue", "w": "white"}
+
+
+def main(args: Namespace) -> None:
+    pattern = Pattern((args.pattern or ("pixel" if args.pixel else "chase")).lower(), args.pixel or 1)
+    setup = Setup(args.file, args.simulate, node=args.node)
+    patch = setup.read()
+    warn(patch.warnings)
+    patch = replace(patch, input=replace(patch.input, protocols=()))
+    seconds = args.seconds or _DEFAULT_S
+    # A dry run, so that a wrong name is refused before any hardware is touched.
+    stage = Engine(patch, frame_times(setup.plan(patch)), 0).stage
+    stage.start_test(pattern, args.output, args.segment, seconds, 0)
+    chosen = [chain.output for chain in stage.chains.values() if chain.override]
+    if pattern.name == "order" and len(chosen) > 1:
+        raise UsageError(f"test one output at a time: add --output with one of {', '.join(stage.chains)}")
+
+    def light(shown: Pattern, for_s: float) -> None:
+        service.loop.call(lambda now: service.engine.stage.start_test(shown, args.output, args.segment, for_s, now))
+
+    def show() -> None:
+        light(pattern, min(seconds + 1, MAX_TEST_S))
+        print(
+            f"{pattern.name} on {', '.join(output.name for output in chosen)} for {seconds:g} s. Ctrl-C stops.",
+            flush=True,
+        )
+        for _ in beats(0.05, seconds, lambda: service.loop.stopping):
+            if fault := next((wire.fault for wire in service.bank.wires if wire.fault), None):
+                raise BridgeError(fault)
+
+    def find_order() -> None:
+        left, order = [colour for colour in _NAMES if colour in chosen[0].order], ""
+        while len(left) > 1:
+            light(Pattern("order", len(order) + 1), seconds)
+            order += _ask(left, seconds)
+            left.remove(order[-1])
+        order += left[0]
+        verdict = "The patch is right for" if order == chosen[0].order else "Write this under the [[output]]"
+        print(f'{verdict} "{chosen[0].name}":\norder = "{order}"')
+
+    with logging_from(logging.CRITICAL):
+        service = Service(replace(setup, path=None), patch)
+        with service.started():
+            accompany(service, find_order if pattern.name == "order" else show)
+
+
+def _ask(colours: list[str], seconds: float) -> str:
+    while True:
+        print(f"Which colour do you see: {' or '.join(_NAMES[colour] for colour in colours)}? ", end="", flush=True)
+        answer = _read_line(seconds).strip().lower()
+        if colour := next((each for each in colours if answer and _NAMES[each].startswith(answer)), None):
+            return colour
+        print("If it shows several colours, or none, check `chip` and the wiring first.")
+
+
+def _read_line(seconds: float) -> str:
+    """Unbuffered, so that it can time out, and holds no lock when the program ends."""
+    line = b""
+    while not line.endswith(b"\n"):
+        byte = os.read(sys.stdin.fileno(), 1) if select.select([sys.stdin], [], [], seconds)[0] else b""
+        if not byte and not line:
+            raise BridgeError("no answer, so the test has ended")
+        line += byte or b"\n"
+    return line.decode(errors="replace")

@@ -1,0 +1,1 @@
+"""The patch in forms that desks and crews read."""
