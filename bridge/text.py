@@ -29,8 +29,8 @@ def from_wire(raw: bytes) -> str:
         return printable(raw.decode("utf-8" if cut_short else "cp1252", "replace"))
 
 
-def did_you_mean(word: str, known: Iterable[str]) -> str:
-    close = difflib.get_close_matches(word[:64].lower(), list(known), n=1)
+def did_you_mean(word: str, known: Iterable[str], likeness: float = 0.6) -> str:
+    close = difflib.get_close_matches(word[:64].lower(), list(known), n=1, cutoff=likeness)
     return f'; did you mean "{close[0]}"?' if close else ""
 
 

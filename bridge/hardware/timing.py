@@ -39,7 +39,8 @@ class Timing:
         return padded * 8 * self.symbols * self.symbol_ns / 1e9 + self.reset_us / 1e6
 
     def most_bytes(self, frame_s: float) -> int:
-        return int((frame_s - self.frame_s(0)) / (8 * self.symbols * self.symbol_ns / 1e9))
+        size = int((frame_s - self.frame_s(0)) / (8 * self.symbols * self.symbol_ns / 1e9))
+        return size if self.driver == "spi" else size - size % DMA_WORD_BYTES
 
     def faults(self, chip: Chip) -> list[str]:
         lengths = [

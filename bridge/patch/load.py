@@ -1,6 +1,7 @@
 """Reads a patch file and all that it names. Either everything is right, or PatchError lists what is not."""
 
 import itertools
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -57,9 +58,10 @@ class _Reader:
     def read(self) -> Patch:
         file, faults = self._file, self._faults
         top_place = file.place("", 0, "", file.values, faults)
+        # First the version alone: the rest may be right in that format.
+        read_table(TopTable, replace(top_place, values={"version": top_place.values.get("version", 1)}), faults)
+        faults.raise_any()
         top = read_table(TopTable, top_place, faults)
-        if not schema.is_sound(top, top_place, ("version",)):
-            faults.raise_any()  # the rest may be right in that format
         input_place = file.place("input", 0, "[input]", top.input, faults)
         input_table = read_table(InputTable, input_place, faults)
         web = read_table(WebTable, file.place("web", 0, "[web]", top.web, faults), faults)

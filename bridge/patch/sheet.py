@@ -77,7 +77,8 @@ def _check_header(columns: list[str], cells: list[str], place: Place, faults: Fa
             continue
         # Skipping a column that was meant as a key would quietly move pixels.
         absent = [key for key in keys if key not in columns]
-        meant = did_you_mean(column, absent) or did_you_mean(next((key for key in absent if key in column), ""), absent)
+        related = (key for key in absent if key in column or (len(column) > 2 and key.startswith(column)))
+        meant = did_you_mean(next(related, column), absent, likeness=0.75)
         if meant:
             faults.add(place, None, f'unknown column "{cell[:60]}"{meant} To have it skipped, begin it with "note"')
         else:

@@ -23,6 +23,8 @@ class Ola:
         self.host = host
         self.folder = Path(tempfile.mkdtemp(prefix="olad"))
         env = pi.boot(self.folder, board) if board else {}
+        for spare in self.folder.glob("dev/spidev[1-9].0"):
+            spare.unlink()
         for name in (*_OTHERS.split(), *_PLUGINS.values()):
             (self.folder / f"ola-{name}.conf").write_text("enabled = false\n")
         for plugin, settings in plugins.items():

@@ -1,0 +1,92 @@
+"""This bridge, olad and the obvious script, each with a 1024-pixel chain on an emulated Pi 4."""
+
+import contextlib
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from benchmarks import measure
+from tests.rig import ola, pi, show, wire
+from tests.rig.node import Node, output
+
+DESKS = [("burst", 25), ("burst", 44), ("burst", 120), ("shuffled", 25), ("paced", 25), ("idle", 30)]
+_OLA_SPI = "\n".join(
+    [
+        *(
+            f"spidev0.0-{setting}"
+            for setting in ("backend = software", "ports = 7", "sync-port = 6", "spi-speed = 800000")
+        ),
+        *(f"spidev0.0-{port}-pixel-count = {170 if port < 6 else 4}" for port in range(7)),
+    ]
+)
+
+
+def decoded(folder, line):
+    return [(frame.start_ns, frame.data) for frame in wire.frames(folder, line)]
+
+
+@contextlib.contextmanager
+def bridge(folder, host, gpio=18):
+    with Node(folder, output(gpio=gpio), host=host).start() as node:
+        node.status()
+        yield node.process.pid, folder, lambda: decoded(folder, "pwm0" if gpio == 18 else "spidev0.0")
+
+
+@contextlib.contextmanager
+def olad(_, host):
+    with ola.Ola(host, {ola.E131: f"ip = {host.ip}\ninput_ports = 7", ola.SPI: _OLA_SPI}, "pi4") as daemon:
+        daemon.patch(ola.E131, range(1, 8), "--input")
+        daemon.patch(ola.SPI, range(1, 8))
+        yield (
+            daemon.process.pid,
+            daemon.folder,
+            lambda: [(at, data) for _, at, _, _, data in wire.records(daemon.folder)],
+        )
+
+
+@contextlib.contextmanager
+def script(folder, host):
+    folder.mkdir()
+    process = subprocess.Popen(
+        [*host.prefix, sys.executable, Path(__file__).with_name("obvious.py")], env=pi.boot(folder)
+    )
+    try:
+        time.sleep(1)
+        yield process.pid, folder, lambda: decoded(folder, "pwm0")
+    finally:
+        process.kill()
+        process.wait()
+
+
+CONTENDERS = {
+    "Pixelbridge, PWM": bridge,
+    "Pixelbridge, SPI": lambda folder, host: bridge(folder, host, gpio=10),
+    "olad": olad,
+    "obvious script": script,
+}
+
+
+def trial(pid, folder, read, send, habit, hz, seconds, source):
+    (folder / "wire.log").write_bytes(b"")
+    cpu_before, began_at = measure.cpu_s(pid), time.monotonic()
+    sent = show.play(send, habit, hz, round(seconds * hz), source=source)
+    cpu = (measure.cpu_s(pid) - cpu_before) / (time.monotonic() - began_at)
+    return measure.score(read(), sent, show.moving_universes(habit)) | {"cpu": cpu, "mb": measure.resident_mb(pid)}
+
+
+def compare(folder, lan, seconds, desks=DESKS, contenders=CONTENDERS):
+    results = {}
+    with lan.host().socket() as sock:
+        for number, name in enumerate(contenders):
+            host = lan.host()
+            with CONTENDERS[name](folder / f"contender{number}", host) as running:
+
+                def send(packet, ip=host.ip):
+                    sock.sendto(packet, (ip, 5568))
+
+                for source, (habit, hz) in enumerate(desks, 1):
+                    longer = 3 if source == 1 else 1  # the headline row, whose 99th percentile needs the samples
+                    results[f"{habit}, {hz} Hz", name] = trial(*running, send, habit, hz, seconds * longer, source)
+                    time.sleep(2.8)  # until that desk has timed out
+    return results

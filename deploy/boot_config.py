@@ -1,0 +1,44 @@
+"""For install.sh: reads `pixelbridge doctor --json`, and drafts each boot file that it wants changed.
+
+Usage: boot_config.py ROOT DRAFTS < doctor.json. It writes only under DRAFTS, and prints each file's path.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+
+def amend(name: str, text: str, line: str) -> str:
+    key = line.rpartition("=")[0] + "="
+    if name == "cmdline.txt":  # one line, or the kernel reads only the first
+        return " ".join([*(word for word in text.split() if not word.startswith(key)), line]) + "\n"
+    if line.endswith("=off"):
+        setting = re.escape(key.removeprefix("dtparam="))
+        return re.sub(rf"^(\s*dtparam=(?:.*,)?{setting})on\b", r"\1off", text, flags=re.MULTILINE)
+    if line in text.rpartition("[all]")[2].split("\n[")[0].splitlines():
+        return text  # already asked for, and waiting for a reboot
+    sections = re.findall(r"^\[.*\]", text, re.MULTILINE)
+    reopen = "[all]\n" if sections and sections[-1] != "[all]" else ""
+    return f"{text.rstrip()}\n{reopen}{line}\n".lstrip("\n")
+
+
+def main(root: str, drafts: str) -> None:
+    changes = [change for check in json.load(sys.stdin)["checks"] for change in check["boot"]]
+    for path in dict.fromkeys(change["file"] for change in changes):
+        source, draft = Path(root + path), Path(drafts + path)
+        before = after = source.read_text() if source.exists() else ""
+        if not before and path.startswith("/boot"):
+            print(f"{source} is missing; make the change that doctor names by hand", file=sys.stderr)
+            continue
+        for change in changes:
+            if change["file"] == path:
+                after = amend(source.name, after, change["line"])
+        if after != before:
+            draft.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_text(after)
+            print(path)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

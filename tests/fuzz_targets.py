@@ -1,0 +1,81 @@
+"""What must hold for any bytes at all. `make fuzz` drives these with atheris; test_fuzz.py with seeded mutations."""
+
+import contextlib
+import json
+
+from bridge.export.sheet import sheet as export_sheet
+from bridge.patch.faults import PatchError
+from bridge.patch.load import load
+from bridge.patch.profiles import PROFILES
+from bridge.status import snapshot
+from bridge.status.report import report
+from tests.rig import desk
+from tests.rig.node import output
+from tests.simulation import Simulation
+
+EXAMPLES = PROFILES / "patches"
+_BETWEEN = b"\xfe\xfe\xfe"
+
+
+def _packets(folder):
+    sims = []
+
+    def run(data):
+        if not sims or sims[0].now > 60:
+            sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade"))]
+        (sim,) = sims
+        for datagram in data.split(_BETWEEN)[:16]:
+            for take in (sim.engine.take_artnet, sim.engine.take_sacn):
+                for page in take(datagram, f"10.0.0.{len(datagram) % 3}", sim.now) or ():
+                    assert len(sim.engine.node.reply(page, "10.0.0.9", b"")) == 239
+            sim.step()
+            sim.wait((0, 0.0001, 0.02, 1.1)[sum(datagram) % 4])
+        sim.diagnosis.update(sim.engine, sim.readings(), sim.now)
+        json.dumps(snapshot.status(sim.engine, sim.readings(), sim.diagnosis, sim.now), allow_nan=False)
+        assert all(len(frame) == 600 for _, frame in sim.frames.pop("chain", []))
+
+    return run
+
+
+def _files(folder, fuzzed):
+    for name in ("spreadsheet.toml", "spreadsheet.csv"):
+        (folder / name).write_bytes((EXAMPLES / name).read_bytes())
+
+    def run(data):
+        (folder / fuzzed).write_bytes(data)
+        with contextlib.suppress(PatchError):
+            patch = load(folder / "spreadsheet.toml")
+            json.dumps(report(patch, None), allow_nan=False)
+            assert export_sheet(patch)
+
+    return run
+
+
+_SACN = [
+    desk.sacn(1, b"\1" * 9, 1),
+    desk.sacn(2, b"\1" * 9, 2, sync=5, source=2),
+    desk.sacn(2, b"\1" * 9, 3, sync=5, source=2, options=desk.SACN_FORCE_SYNC),
+    desk.sacn(1, b"\x70" * 4, 3, start_code=0xDD),
+    desk.sacn(1, b"", 4, options=desk.SACN_TERMINATED),
+    desk.sacn_sync(5, 1, source=2),
+    desk.sacn_discovery([1, 2]),
+]
+_ARTNET = [
+    desk.art_dmx(0, b"\1" * 9, 1),
+    desk.art_dmx(0, b"\2" * 4),
+    desk.art_sync(),
+    desk.art_poll(0, 1),
+    desk.art_address(1),
+    desk.art_address(0x10),
+]
+
+# By name: a maker of the function to feed, and inputs to start from.
+TARGETS = {
+    "sacn": (_packets, [*_SACN, _BETWEEN.join(_SACN)]),
+    "artnet": (_packets, [*_ARTNET, _BETWEEN.join(_ARTNET)]),
+    "patch": (
+        lambda folder: _files(folder, "spreadsheet.toml"),
+        [path.read_bytes() for path in sorted(EXAMPLES.glob("*.toml"))],
+    ),
+    "sheet": (lambda folder: _files(folder, "spreadsheet.csv"), [(EXAMPLES / "spreadsheet.csv").read_bytes()]),
+}

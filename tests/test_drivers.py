@@ -1,0 +1,175 @@
+"""The real command and the real drivers, on the emulated Pi."""
+
+import random
+import signal
+import socket
+
+import pytest
+import sacn
+from stupidArtnet import StupidArtnet
+
+from tests.conftest import require_tools
+from tests.rig import desk, show, wire
+from tests.rig.node import output, until
+from tests.simulation import grb
+
+DMA = {18: "pwm0", 13: "pwm1", 21: "pcm"}
+LINES = {
+    "pi3": DMA | {10: "spidev0.0"},
+    "pi4": DMA | {10: "spidev0.0", 2: "spidev3.0"},
+    "pi5": {10: "spidev0.0", 2: "spidev2.0", 6: "spidev3.0", 14: "spidev5.0", 20: "spidev1.0"},
+}
+FOUR = "".join(output(line, gpio=gpio) for gpio, line in LINES["pi3"].items())
+
+
+def by_sacn(ip, universes, wait):
+    sender = sacn.sACNsender("127.0.0.1", bind_port=0, universeDiscovery=False)
+    for number, slots in enumerate(universes, 1):
+        sender.activate_output(number)
+        sender[number].destination, sender[number].dmx_data = ip, tuple(slots)
+    sender.start()
+    try:
+        wait()
+    finally:
+        sender.stop()
+
+
+def by_stupid_artnet(ip, universes, wait):
+    for number, slots in enumerate(universes):
+        sender = StupidArtnet(ip, number, 510)
+        sender.set(bytearray(slots))
+        sender.show()
+    wait()
+
+
+@pytest.mark.parametrize("board", LINES)
+@pytest.mark.parametrize("sender", [by_sacn, by_stupid_artnet])
+def test_random_levels_come_out_byte_for_byte(node, board, sender):
+    sizes = dict(zip(LINES[board], random.Random(board).sample([1024, 1021, 1022, 1023, 1024], 5), strict=False))
+    bridge = node("".join(output(f"o{gpio}", size, gpio=gpio) for gpio, size in sizes.items()), board).start()
+    levels = random.Random(1).randbytes(7 * 510)
+
+    def wait():
+        for gpio, line in LINES[board].items():
+            bridge.wait_for(grb(levels[: sizes[gpio] * 3]), line)
+
+    sender(bridge.ip, [levels[at : at + 510] for at in range(0, len(levels), 510)], wait)
+    for line in LINES[board].values():
+        for chip in wire.CHIPS if line.startswith("spi") else ("ws2815", "ws2813"):
+            assert wire.timing_faults(bridge.frames(line), wire.CHIPS[chip]) == set()
+
+
+def test_rgbw_beside_rgb_and_the_other_pwm_pins(node):
+    bridge = node(output("a", 3, gpio=12, chip="sk6812-rgbw") + output("b", 1, gpio=19)).start()
+    bridge.send(desk.sacn(1, bytes(range(1, 13)), 1))
+    bridge.wait_for(bytes([2, 1, 3, 4, 6, 5, 7, 8, 10, 9, 11, 12]))
+    bridge.wait_for(bytes([2, 1, 3]), "pwm1")
+
+
+@pytest.mark.parametrize("board", ["pi3", "pi4"])
+def test_four_chains_under_a_fast_desk_never_overwrite_or_cut_the_latch_short(node, board):
+    bridge = node(FOUR, board).start()
+    show.play(bridge.send, "burst", 44, 60)
+    for line in LINES["pi3"].values():
+        bridge.wait_for(bytes([60]) * 3072, line)
+        assert wire.timing_faults(bridge.frames(line), wire.CHIPS["ws2815"]) == set()
+    assert wire.overwrites(bridge.folder) == 0
+    assert all(each["skipped_frames"] for each in bridge.status()["outputs"])
+
+
+@pytest.mark.parametrize("protocol", ["sacn", "artnet"])
+@pytest.mark.parametrize("habit", show.HABITS)
+def test_whole_frames_end_to_end(node, habit, protocol):
+    bridge = node(output()).start()
+    sent = show.play(bridge.send, habit, 30, 60, protocol=protocol)
+    until(lambda: bridge.frames()[-1].data[0] == 60)
+    # On a busy machine this desk itself may stall inside a frame, and such a frame is rightly shown as it stands.
+    longest_ns = 40e6 if habit == "paced" else 10e6
+    stalled = {show.level(n + d) for n, (first, last) in enumerate(sent) if last - first > longest_ns for d in (0, 1)}
+    judged = [frame.data for frame in bridge.frames() if frame.data[0] > 3 and frame.data[0] not in stalled]
+    assert len(judged) > 10
+    assert not [data[::510] for data in judged if show.is_torn(data, show.moving_universes(habit))]
+
+
+def test_a_still_picture_is_sent_again(node):
+    bridge = node(output(pixels=1, gpio=10)).start()
+    bridge.send(desk.art_dmx(0, b"\1\2\3"))
+    until(lambda: len(bridge.frames("spidev0.0")) >= 3, "refreshes")
+    assert {frame.data for frame in bridge.frames("spidev0.0")} == {b"\2\1\3"}
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_stopping_leaves_the_strips_black(node, stop):
+    bridge = node(FOUR).start()
+    show.play(bridge.send, "burst", 30, 3)
+    bridge.wait_for(b"\3" * 3072)
+    bridge.process.send_signal(stop)
+    assert bridge.process.wait(20) == 0
+    assert all(bridge.shows(bytes(3072), line) for line in LINES["pi3"].values())
+    assert "error" not in bridge.log
+
+
+def refusal(result, status=1):
+    assert result.returncode == status
+    (line,) = result.stderr.splitlines()
+    return line
+
+
+@pytest.mark.parametrize(
+    ("patch", "keys", "told"),
+    [
+        (
+            output(),
+            {"board": "pi5"},
+            "a Pi 5 cannot send pixels by PWM on GPIO 18; move the chain to an SPI pin: gpio = 10",
+        ),
+        (output(gpio=2), {"board": "pi3"}, "gpio = 10"),
+        (output(gpio=10), {"spi_bufsiz": 4096}, "a frame needs 12417; add spidev.bufsiz=65536 to the one line of"),
+        (output(gpio=10, pixels=6000), {"spi_bufsiz": 99999}, "split the chain"),
+        (output(device="/dev/spidev9.0"), {}, "/dev/spidev9.0 is missing"),
+        (output(gpio=2) + output("b", device="/dev/spidev3.0"), {}, 'SPI3 is already used by "chain"'),
+    ],
+)
+def test_hardware_that_cannot_work_gets_one_message(node, patch, keys, told):
+    assert told in refusal(node(patch, **keys).call("run"))
+
+
+def test_not_a_pi(node):
+    bridge = node(output())
+    (bridge.folder / "proc/device-tree/model").unlink()
+    assert "not a Raspberry Pi, so it has no GPIO pins; add --simulate" in refusal(bridge.call("run"))
+    bridge.start("--simulate").send(desk.sacn(1, b"\1" * 510, 1))
+    until(lambda: bridge.status()["outputs"][0]["frames"])
+    assert bridge.frames() == []
+
+
+def test_spi_is_off(node):
+    bridge = node(output(gpio=6), "pi5")
+    (bridge.folder / "dev/spidev3.0").unlink()
+    assert "add dtoverlay=spi3-1cs-pi5 to /boot/firmware/config.txt" in refusal(bridge.call("run"))
+
+
+@pytest.mark.parametrize(
+    ("gpio", "device", "told"), [(18, "mem", "run with sudo"), (10, "spidev0.0", "usermod -aG spi")]
+)
+def test_no_permission(node, gpio, device, told):
+    require_tools("setpriv")
+    bridge = node(output(gpio=gpio))
+    (bridge.folder / "dev" / device).chmod(0)
+    as_root = bridge.folder.stat().st_uid == 0
+    assert told in refusal(
+        bridge.call("run", prefix=["setpriv", "--bounding-set=-dac_override,-dac_read_search"] * as_root)
+    )
+
+
+def test_a_port_in_use(node):
+    bridge = node(output())
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as other:
+        other.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        other.bind((bridge.ip, 5568))
+        assert "UDP port 5568 (sACN) is in use; stop the program" in refusal(bridge.call("run"))
+
+
+@pytest.mark.parametrize("gpio", [18, 10])
+def test_two_programs_never_share_a_wire(node, gpio):
+    assert "in use by another Pixelbridge" in refusal(node(output(gpio=gpio)).start().call("test"))

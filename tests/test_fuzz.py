@@ -1,0 +1,62 @@
+import random
+import re
+
+import pytest
+
+from tests.fuzz_targets import TARGETS
+from tests.rig import desk
+from tests.rig.node import output
+
+ODD_VALUES = [
+    b"0",
+    b"-1",
+    b"1e999",
+    b"nan",
+    b'""',
+    b"[]",
+    b"[[1]]",
+    b"{a=1}",
+    b"true",
+    b"1979-05-27",
+    b"9" * 5000,
+    b'"\\u0000"',
+    "²".encode(),
+    b'"1/1"',
+    b"1.5",
+]
+
+
+def mutate(rng, data):
+    data = bytearray(data)
+    for _ in range(rng.choice([0, 1, 1, 1, 2, 5])):
+        at = rng.randrange(len(data) + 1)
+        values = list(re.finditer(rb"(?<== ).*|(?<=,)[^,\n]*", bytes(data)))
+        if values and rng.random() < 0.7:
+            data[slice(*rng.choice(values).span())] = rng.choice(ODD_VALUES)
+        else:
+            data[at : at + rng.choice([1, 1, 1, 9, 999])] = rng.randbytes(rng.choice([0, 1, 1, 1, 2]))
+    return bytes(data)
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_mutated_input_is_taken_or_refused_and_never_crashes(tmp_path, name):
+    make, seeds = TARGETS[name]
+    run, rng = make(tmp_path), random.Random(name)
+    for _ in range(1500):
+        run(mutate(rng, rng.choice(seeds)))
+
+
+def test_a_malformed_packet_is_counted_and_changes_nothing(simulate):
+    sim = simulate(output(pixels=2))
+    good = desk.sacn(1, b"\xff" * 6, 1)
+    broken = [good[:length] for length in range(len(good))]
+    broken += [
+        good[:at] + bytes([good[at] ^ 0xFF]) + good[at + 1 :] for at in (*range(16), 21, 43, 109, 113, *range(117, 125))
+    ]
+    broken += [desk.sacn(1, b"\xff", 1, priority=201), desk.sacn(0, b"\xff", 1), desk.sacn(1, b"\xff" * 513, 1)]
+    broken += [desk.art_dmx(0, b"\xff")[:length] for length in range(8, 19)]
+    broken += [desk.art_poll()[:13], desk.art_sync()[:13], desk.art_address(1)[:106]]
+    for datagram in broken:
+        sim.take(datagram)
+    sim.wait(1)
+    assert (sim.dropped, sim.shown(), sim.engine.receiver.roster.desks) == ({"malformed": len(broken)}, None, {})
