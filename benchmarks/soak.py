@@ -67,7 +67,7 @@ def main():
     if not lan.available():
         sys.exit("the soak needs root and iproute2")
     rows, memory = [], []
-    with tempfile.TemporaryDirectory() as scratch, lan.Lan() as network, network.host().socket() as sock:
+    with tempfile.TemporaryDirectory() as scratch, lan.Lan() as network, network.host().socket() as sock:  # noqa: SIM117
         with Node(Path(scratch), patch(1), host=network.host()).start() as node:
             while time.monotonic() < ends_at:
                 rows.append(scene(node, sock, len(rows)))

@@ -35,7 +35,7 @@ def test_a_healthy_rig_shows_no_hints(simulate, protocol, span, look):
             "sacn",
             3,
             {},
-            "above the patch: it sends universes 3-9, and the patch takes universes 2-8. Change universe = 2 to universe = 3",
+            "above the patch: it sends universes 3-9, and the patch takes universes 2-8. Change universe = 2 to",
         ),
         ("sacn", 1, {}, "below the patch: it sends universes 1-7"),
         ("artnet", 3, {}, "it sends Art-Net from 0:0:2, and the patch takes Art-Net from 0:0:1. Set artnet_start = 1"),

@@ -25,6 +25,9 @@ class Curve:
         only_reorders = all(extra is None for extra in extras) and gather.colours == output.order
         self.passes_bytes = only_reorders and output.gamma == 1 and bool((self._gain == 1).all())
         self._table = self._bend(np.arange(256.0))
+        # Where every byte goes through one curve, the table holds all of it.
+        self._by_table = only_reorders and np.ptp(self._gain) == 0
+        self._whole_table: Picture = self._table * self._gain[0, 0]
 
     def _bend(self, values: Picture) -> Picture:
         return values if self._gamma == 1 else 255 * (values / 255) ** self._gamma
@@ -32,6 +35,8 @@ class Curve:
     def picture(self, slots: Bytes, fade: Picture | None) -> Picture:
         gather = self._gather
         levels = slots.take(gather.coarse)
+        if self._by_table and fade is None:
+            return self._whole_table.take(levels)
         if gather.fine is None and gather.dimmer is None and fade is None:
             light: Picture = self._table.take(levels)
         else:

@@ -43,17 +43,19 @@ class Draft:
     data: Bytes
     limited: bool = False
 
-    def fit(self, pixels: Pixels, cap_ma: float) -> float:
-        """Dim these pixels until they draw no more than the cap. Returns what they draw."""
-        wanted_ma = draw_ma(self.chip, self.data[pixels])
-        if wanted_ma <= cap_ma:
-            return wanted_ma
+    def fit(self, pixels: Pixels, cap_ma: float) -> None:
+        """Dim these pixels until they draw no more than the cap. The arrays are replaced, never changed."""
+        if draw_ma(self.chip, self.data[pixels]) <= cap_ma:
+            return
         self.limited = True
-        self.exact, self.data = self.exact.astype(np.float64), self.data.copy()
         scale = cap_ma / max(draw_ma(self.chip, self.exact[pixels]), cap_ma, 1e-9)
-        self.exact[pixels] *= scale
-        self.data[pixels] = self.exact[pixels]
-        return draw_ma(self.chip, self.data[pixels])
+        if pixels is _ALL:
+            self.exact = np.multiply(self.exact, scale, dtype=np.float64)
+            self.data = self.exact.astype(np.uint8)
+        else:
+            self.exact, self.data = self.exact.astype(np.float64), self.data.copy()
+            self.exact[pixels] *= scale
+            self.data[pixels] = self.exact[pixels]
 
 
 @dataclass(eq=False)
@@ -123,7 +125,8 @@ class Limiter:
                     drafts[name] = Draft(latest.chip, latest.exact, latest.data, latest.limited)
         for name, draft in drafts.items():
             for load in self._loads.get(name, []):
-                load.record(draft.fit(load.pixels, load.cap_ma), now)
+                draft.fit(load.pixels, load.cap_ma)
+                load.record(draw_ma(draft.chip, draft.data[load.pixels]), now)
             (self.limited.add if draft.limited else self.limited.discard)(name)
 
     def _share(self, budget_ma: float, loads: list[_Load], stuck: Callable[[str], bool], now: float) -> list[str]:

@@ -1,7 +1,6 @@
 """Datagrams in, frames out."""
 
 import math
-from collections import Counter
 from collections.abc import Collection, Mapping
 from ipaddress import IPv4Address
 
@@ -21,7 +20,7 @@ class Engine:
         self.receiver = Receiver(patch.universes, patch.input.merge == "ltp", patch.input.artnet_start)
         self.stage = Stage(patch, self.receiver.roster, frame_s, now)
         self.node = ArtNetNode(self.receiver, patch.name)
-        self.packets: Counter[str] = Counter()
+        self.packets = {"artnet": 0, "sacn": 0}
         self.refused: tuple[str, float] | None = None  # the latest sender that `allow` kept out, and when
         self.deadline = math.inf
         self._allowed: dict[str, bool] = {}
@@ -39,7 +38,7 @@ class Engine:
 
     def take_sacn(self, datagram: bytes, ip: str, now: float) -> None:
         self.packets["sacn"] += 1
-        if self.patch.input.allow and self._refuses(ip, now):
+        if (self.patch.input.allow and self._refuses(ip, now)) or self.receiver.sacn_next(datagram, now):
             return
         try:
             packet = sacn.decode(datagram)
@@ -47,7 +46,7 @@ class Engine:
             self.receiver.dropped["malformed"] += 1
             return
         if isinstance(packet, sacn.Data):
-            self.receiver.sacn_data(packet, ip, now)
+            self.receiver.sacn_data(packet, ip, now, sacn.split(datagram)[0])
         elif isinstance(packet, sacn.Sync):
             self.receiver.sacn_sync(packet, now)
         else:

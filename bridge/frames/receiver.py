@@ -26,6 +26,7 @@ class Receiver:
         self.dropped: Counter[str] = Counter()
         self.sync_addresses: frozenset[int] = frozenset()
         self._busy: set[Desk] = set()  # desks that may have a deadline
+        self._streams = self.roster.streams
         self._sweep_at = math.inf
 
     def repatch(self, universes: Collection[int], ltp: bool, artnet_start: int, now: float) -> None:
@@ -40,7 +41,24 @@ class Receiver:
             elif same_numbering:
                 self.artnet_dmx(known.packet, known.ip, now)
 
-    def sacn_data(self, packet: sacn.Data, ip: str, now: float) -> None:
+    def sacn_next(self, datagram: bytes, now: float) -> bool:
+        """Nearly every packet is simply the next of a known stream. Takes it, without decoding, if it is."""
+        header, sequence, slots = sacn.split(datagram)
+        known = self._streams.get(header)
+        if known is None:
+            return False
+        source, desk, size = known
+        if desk.epoch != self.roster.epoch or len(slots) != size or sequence[0] - 1 != source.sequence:
+            return False
+        repeated = slots == source.latest
+        source.sequence, source.counts, source.latest = sequence[0], True, slots
+        source.packets += 1
+        self._busy.add(desk)
+        if frames := desk.add(source, slots, repeated, now):
+            self._release(desk, frames, now)
+        return True
+
+    def sacn_data(self, packet: sacn.Data, ip: str, now: float, header: bytes = b"") -> None:
         cid, name, priority, sync_address, sequence, options, number, start_code, slots = packet
         universe = self.roster.universes.get(number)
         if universe is None:
@@ -65,6 +83,7 @@ class Receiver:
         verdict = source.judge(sequence, repeated, now)
         if verdict == "late":
             return self._drop(verdict)
+        self._streams.pop(source.header, None)
         if terminated:
             return self._terminate(source, now)
         if start_code == sacn.SLOT_PRIORITIES:
@@ -75,7 +94,11 @@ class Receiver:
                 self.sync_addresses |= {sync_address}
         source.name, source.ip, source.latest_priority = name, ip, priority
         source.force_sync = options & sacn.FORCE_SYNC != 0
-        return self._take(source, slots, repeated, verdict, now)
+        self._take(source, slots, repeated, verdict, now)
+        if header and not verdict and universe.sources.get(cid) is source:
+            source.header = header
+            self._streams[header] = source, self.roster.desks[cid], len(slots)
+        return None
 
     def artnet_dmx(self, packet: artnet.Dmx, ip: str, now: float) -> None:
         sequence, physical, port_address, slots = packet

@@ -18,6 +18,7 @@ class Roster:
         self.levels = Levels(universes)
         self.universes = {number: Universe(number, self.levels, ltp) for number in sorted(universes)}
         self.desks: dict[DeskKey, Desk] = {}
+        self.streams: dict[bytes, tuple[Source, Desk, int]] = {}  # by sACN header, with the number of slots
         self.epoch = 0  # counts changes of membership
         self._ltp = ltp
         self._unclaimed = set(universes)
@@ -88,6 +89,7 @@ class Roster:
         for source in sources:
             universe, desk = self.universes[source.universe], self.desks[source.desk]
             del universe.sources[source.key]
+            self.streams.pop(source.header, None)
             if universe.artnet_owner is source:
                 universe.artnet_owner = None
             if not universe.sources:

@@ -3,38 +3,34 @@
 from collections.abc import Callable, Mapping, Sequence
 
 from bridge.errors import BridgeError
-from bridge.outputs.driver import Driver
-from bridge.outputs.wire import LineState, Wire
+from bridge.outputs.dma import DmaDriver
+from bridge.outputs.driven import DrivenWire
+from bridge.outputs.spi import SpiDriver
+from bridge.outputs.wire import LineState, VirtualWire, Wire
 from bridge.patch.wiring import WirePlan
 
 _STOP_WAIT_S = 2.0
 
 
-def _driver(plan: WirePlan, simulate: bool) -> Driver:
+def _wire(plan: WirePlan, simulate: bool) -> Wire:
     if simulate:
-        return Driver(plan)
-    if plan.timing.driver == "spi":
-        from bridge.outputs.spi import SpiDriver
-
-        return SpiDriver(plan)
-    from bridge.outputs.dma import DmaDriver
-
-    return DmaDriver(plan)
+        return VirtualWire(plan)
+    return DrivenWire(plan, SpiDriver(plan) if plan.timing.driver == "spi" else DmaDriver(plan))
 
 
 class Bank:
     def __init__(self, plans: Sequence[WirePlan], simulate: bool, on_thread: Callable[[], None]) -> None:
         """Open every wire, or raise with none left open. `on_thread` runs first on each wire's thread."""
-        self.simulate = simulate
+        self._simulate = simulate
         self._on_thread = on_thread
         self._retired: list[Wire] = []
-        self._adopt([Wire(_driver(plan, simulate)) for plan in plans])
+        self._adopt([_wire(plan, simulate) for plan in plans])
         try:
             for wire in self.wires:
                 wire.open()
         except BridgeError:
             for wire in self.wires:
-                wire.join()
+                wire.join(0)
             raise
         for wire in self.wires:
             wire.start(on_thread)
@@ -55,12 +51,12 @@ class Bank:
     def repatch(self, plans: Sequence[WirePlan]) -> None:
         """Keep each wire whose plan stands. The others are swapped on their own threads, so the show never waits."""
         running = {wire.plan: wire for wire in self.wires}
-        fresh = {plan: Wire(_driver(plan, self.simulate)) for plan in plans if plan not in running}
+        fresh = {plan: _wire(plan, self._simulate) for plan in plans if plan not in running}
         sizes = {plan.device or line.gpio: line.size for plan in plans for line in plan.lines}
         retired = [wire for plan, wire in running.items() if plan not in plans]
         for wire in retired:
             wire.stop([sizes.get(wire.plan.device or line.gpio, 0) for line in wire.plan.lines])
-        retired += [wire for wire in self._retired if wire.running]
+        retired += [wire for wire in self._retired if not wire.join(0)]
         self._retired = retired
 
         def take_over() -> None:

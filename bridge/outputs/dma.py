@@ -11,13 +11,13 @@ import fcntl
 import functools
 import os
 import struct
+import time
 from collections.abc import Sequence
 from typing import Any
 
 from bridge.errors import BridgeError
 from bridge.hardware.boards import PWM_CHANNELS
 from bridge.hardware.timing import DMA_WORD_BYTES
-from bridge.outputs.driver import Driver
 from bridge.patch.wiring import WirePlan
 
 _BYTES_IN_MEMORY_ORDER = 0x18000810  # SK6812_STRIP_BGRW, on a little-endian machine
@@ -46,9 +46,12 @@ def _mute_c_stderr() -> None:
         stream.value = libc.fopen(os.fsencode(os.devnull), b"w") or stream.value
 
 
-class DmaDriver(Driver):
+class DmaDriver:
     def __init__(self, plan: WirePlan) -> None:
-        super().__init__(plan)
+        self.plan = plan
+        self.free_at = 0.0
+        self._frame_s = plan.frame_s
+        self._encoding = [False] * len(plan.lines)
         self._ws, self._unlocked = _library()
         self._words = [-(-line.size // DMA_WORD_BYTES) for line in plan.lines]
         self._handle: Any = None
@@ -91,21 +94,26 @@ class DmaDriver(Driver):
             raise BridgeError(f"{self.plan.peripheral} needs /dev/mem ({error.strerror}); run as root") from None
 
     def send(self, frames: Sequence[bytes | None]) -> None:
-        for channel, words, buffer, frame in zip(self._channels, self._words, self._buffers, frames, strict=True):
+        for line, frame in enumerate(frames):
             if frame:
-                buffer[: len(frame)] = frame
-                self._ws.ws2811_channel_t_count_set(channel, words)
+                self._buffers[line][: len(frame)] = frame
+                if not self._encoding[line]:
+                    self._encoding[line] = True
+                    self._ws.ws2811_channel_t_count_set(self._channels[line], self._words[line])
         # The library's own pause runs on one timestamp shared by all handles; `free_at` keeps the latch in its place.
         self._ws.ws2811_t_render_wait_time_set(self._handle, 0)
         self._check(self._unlocked.ws2811_render(self._address))
-        super().send(frames)
+        # By the clock, since DMA reports done while the FIFO still holds the frame's end.
+        self.free_at = time.monotonic() + self._frame_s
 
     def settle(self) -> None:
-        super().settle()
+        wait_s = self.free_at - time.monotonic()
+        if wait_s > 0:
+            time.sleep(wait_s)
         self._check(self._unlocked.ws2811_wait(self._address))
 
     def close(self) -> None:
-        self._buffers = []
+        self._buffers, self._encoding = [], [False] * len(self.plan.lines)
         if self._address:  # fini crashes on a handle whose init failed
             self._unlocked.ws2811_fini(self._address)
         if self._handle is not None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from bridge.errors import BridgeError
 from bridge.hardware.timing import SPI_SYMBOLS, Timing
-from bridge.outputs.driver import Driver
 from bridge.patch.wiring import WirePlan
 
 _SET_MODE, _SET_WORD_BITS, _SET_SPEED = 0x40016B01, 0x40016B03, 0x40046B04
@@ -30,9 +29,10 @@ class Encoder:
         return self._buffer.data
 
 
-class SpiDriver(Driver):
+class SpiDriver:
     def __init__(self, plan: WirePlan) -> None:
-        super().__init__(plan)
+        self.plan = plan
+        self.free_at = 0.0
         self._encoder = Encoder(plan.timing, plan.lines[0].size)
         self._fd = -1
 
@@ -60,6 +60,9 @@ class SpiDriver(Driver):
         if written < len(symbols):
             raise BridgeError(f"{self.plan.device} took only {written} of {len(symbols)} bytes")
         self.free_at = time.monotonic()
+
+    def settle(self) -> None:
+        """A write returns only when the transfer is over."""
 
     def close(self) -> None:
         if self._fd >= 0:

@@ -2,9 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-from numpy.typing import NDArray
-
 from bridge.patch.faults import Faults, Place
 from bridge.patch.model import Feed, Output, Supply
 from bridge.patch.schema import SupplyTable
@@ -25,9 +22,9 @@ def resolve(
         for segment in output.segments:
             named.setdefault(segment.name.casefold(), []).append(Feed(output.name, segment.start, segment.pixels))
     named |= {key: [Feed(output.name, 1, output.pixels)] for key, output in outputs.items()}
-    owners: dict[str, NDArray[np.intp]] = {}  # for each pixel, the index of its supply
+    owners: dict[str, dict[Feed | None, str]] = {}  # by output: the supply of each segment, and of None for all of it
     supplies: list[Supply] = []
-    for index, (table, place) in enumerate(tables):
+    for table, place in tables:
         if table.name and any(table.name.casefold() == other.name.casefold() for other in supplies):
             faults.add(place, "name", "another supply has this name")
         feeds: list[Feed] = []
@@ -35,12 +32,12 @@ def resolve(
             if name not in named and complete:
                 faults.add(place, "feeds", f'no output or segment is named "{name}"{did_you_mean(name, named)}')
             for feed in named.get(name, []):
-                if feed.output not in owners:
-                    owners[feed.output] = np.full(outputs[feed.output.casefold()].pixels, -1)
-                owner = owners[feed.output][feed.start - 1 :][: feed.pixels]
-                if owner.max() >= 0:
-                    faults.add(place, "feeds", f'"{name}" is already fed by "{tables[owner.max()][0].name}"')
-                owner[:] = index
+                taken = owners.setdefault(feed.output, {})
+                part = None if name in outputs else feed
+                owner = taken.get(None, taken.get(part)) if part else next(iter(taken.values()), None)
+                if owner is not None:
+                    faults.add(place, "feeds", f'"{name}" is already fed by "{owner}"')
+                taken[part] = table.name
                 feeds.append(feed)
         fed = [(outputs[feed.output.casefold()], feed.pixels) for feed in feeds]
         if len({output.node for output, _ in fed}) > 1:

@@ -19,6 +19,7 @@ _ROOT = struct.Struct(">16s2xI16s2xI")
 _DATA = struct.Struct(">64sBHBBH2x6sHB")
 _SYNC = struct.Struct(">BH2x")
 _DISCOVERY = struct.Struct(">64s4x2xIBB")
+_SEQUENCE_AT = 111
 _SLOTS_AT = _ROOT.size + _DATA.size
 _UNIVERSES_AT = _ROOT.size + _DISCOVERY.size
 
@@ -72,6 +73,19 @@ def decode(datagram: bytes) -> Data | Sync | Discovery:
     except struct.error:
         raise Malformed("cut short") from None
     raise Malformed("unknown vector")
+
+
+def split(datagram: bytes) -> tuple[bytes, bytes, bytes]:
+    """A data packet's header less its sequence, its sequence, and its slots; unchecked.
+
+    A packet whose header and size equal those of one that decoded is as valid, and means the same.
+    """
+    sequence_end = _SEQUENCE_AT + 1
+    return (
+        datagram[:_SEQUENCE_AT] + datagram[sequence_end:_SLOTS_AT],
+        datagram[_SEQUENCE_AT:sequence_end],
+        datagram[_SLOTS_AT:],
+    )
 
 
 def _discovery(cid: bytes, datagram: bytes) -> Discovery:

@@ -25,7 +25,6 @@ from bridge.status.readings import Readings, WireReading
 
 log = logging.getLogger(__name__)
 
-_STALLED_S = 3.0
 _FIXED_INPUT_KEYS = "protocols", "interface", "multicast", "artnet_port", "sacn_port"
 _LOGGED_AT_SOURCE = "output_fault", "patch_rejected", "restart_needed"
 
@@ -64,19 +63,13 @@ class Service:
             self.bank.close()
             self.network.close()
 
-    def readings(self, now: float) -> Readings:
-        wires = {
-            name: WireReading(
-                line.shown,
-                line.frames,
-                line.skipped,
-                line.sent_at,
-                wire.frame_s,
-                wire.fault,
-                stalled=now - wire.beat_at > _STALLED_S + 2 * wire.frame_s,
+    def _readings(self) -> Readings:
+        wires = {}
+        for name, (wire, line) in self.bank.lines.items():
+            stalled = wire.is_stalled()
+            wires[name] = WireReading(
+                line.shown, line.frames, line.skipped, line.sent_at, wire.frame_s, wire.fault, stalled
             )
-            for name, (wire, line) in self.bank.lines.items()
-        }
         network = self.network
         return Readings(
             wires,
@@ -90,7 +83,7 @@ class Service:
 
     def view(self, now: float) -> snapshot.Json:
         """Everything that a viewer shows, copied so that it can leave the loop's thread."""
-        readings = self.readings(now)
+        readings = self._readings()
         status = snapshot.status(self.engine, readings, self._diagnosis, now)
         return {
             "status": status | {"simulated": self.setup.simulate},
@@ -99,7 +92,7 @@ class Service:
         }
 
     def _tick(self, now: float) -> None:
-        readings = self.readings(now)
+        readings = self._readings()
         if self.network.listeners:
             for hint in self._diagnosis.update(self.engine, readings, now):
                 if hint.code not in _LOGGED_AT_SOURCE:

@@ -1,16 +1,32 @@
 """From a file and the command line's overrides to what this machine is to run."""
 
+import pickle
 import socket
+import subprocess
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, UsageError
 from bridge.outputs import machine
 from bridge.patch import values
-from bridge.patch.load import load
+from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch
 from bridge.patch.wiring import WirePlan, plan_wires
 from bridge.text import did_you_mean
+
+
+def _load_apart(path: Path) -> Patch:
+    """In a short-lived process: parsing then never holds the show's GIL, and its libraries take none of its memory."""
+    command = [sys.executable, "-P", "-m", "bridge.patch", str(path)]
+    child = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, start_new_session=True)
+    if child.returncode:
+        cause = child.stderr.decode(errors="replace").strip().rpartition("\n")[2] or f"status {child.returncode}"
+        raise BridgeError(f"reading {path} failed: {cause}")
+    result = pickle.loads(child.stdout)
+    if isinstance(result, Patch):
+        return result
+    raise PatchError(*result)
 
 
 @dataclass(frozen=True)
@@ -23,7 +39,7 @@ class Setup:
 
     def read(self) -> Patch:
         assert self.path
-        return self.adapt(load(self.path))
+        return self.adapt(_load_apart(self.path))
 
     def adapt(self, show: Patch) -> Patch:
         node = self.node or socket.gethostname()

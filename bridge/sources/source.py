@@ -1,6 +1,6 @@
 """One sender's stream on one universe."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -58,29 +58,30 @@ class Source:
     waiting: bool = False  # joined other sources, and may yet send per-address priorities
     winning: bool = False
 
-    _sequence: int | None = field(default=None, init=False)
-    _counts: bool = field(default=False, init=False)
+    sequence: int | None = None
+    counts: bool = False  # its sequence numbers advance
+    header: bytes = b""  # under which the receiver knows its sACN stream
 
     def judge(self, sequence: int, repeated: bool, now: float) -> Literal["late", "duplicate"] | None:
         """Why to drop a packet, if at all. `repeated` says that its content equals the previous one's."""
-        previous = self._sequence
+        previous = self.sequence
         if previous is None:
-            self._counts = sequence != 0
+            self.counts = sequence != 0
         elif sequence == previous:
-            if repeated and (self._counts or is_echo(now - self.heard_at)):
+            if repeated and (self.counts or is_echo(now - self.heard_at)):
                 return "duplicate"
-            self._counts = False
+            self.counts = False
         elif is_late(sequence, previous) and not self._restarted(sequence, now):
             return "late"
         else:
-            self._counts = True
-        self._sequence = sequence
+            self.counts = True
+        self.sequence = sequence
         return None
 
     def _restarted(self, sequence: int, now: float) -> bool:
         if self.protocol == "sacn":
             return False
-        unordered = sequence == 0 or (self._sequence == 0 and not self._counts)
+        unordered = sequence == 0 or (self.sequence == 0 and not self.counts)
         return unordered or now - self.heard_at > _ARTNET_RESTART_S
 
     def ranks(self) -> NDArray[np.uint8]:

@@ -49,7 +49,7 @@ def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float)
         "supplies": [_supply(engine, supply, readings) for supply in engine.patch.supplies],
         "universes": universes + _unpatched(engine, diagnosis.rates),
         "hints": [{"code": h.code, "level": h.level, "message": h.message, "fix": h.fix} for h in diagnosis.hints],
-        "packets": {protocol: engine.packets[protocol] for protocol in ("artnet", "sacn")},
+        "packets": dict(engine.packets),
         "dropped": {reason: receiver.dropped[reason] for reason in DROP_REASONS} | {"kernel": readings.kernel_drops},
     }
 

@@ -1,0 +1,128 @@
+"""One thread for each peripheral, so that a busy or broken wire holds up nothing else."""
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+
+from bridge.errors import BridgeError
+from bridge.outputs.driver import Driver
+from bridge.outputs.wire import REFRESH_S, Wire
+from bridge.patch.wiring import WirePlan
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 0.2
+_STALLED_S = 3.0
+
+
+class DrivenWire(Wire):
+    def __init__(self, plan: WirePlan, driver: Driver) -> None:
+        super().__init__(plan)
+        self._beat_at = time.monotonic()
+        self._driver = driver
+        self._is_open = False
+        self._keep: Sequence[int] | None = None  # set to stop
+        self._lock = threading.Lock()
+        self._bell = threading.Lock()  # released to ring it: a bare lock wakes a thread sooner than an Event
+        self._bell.acquire()
+        self._thread: threading.Thread | None = None
+
+    def open(self) -> None:
+        try:
+            self._driver.open()
+        except BridgeError:
+            self._driver.close()
+            raise
+        self._is_open = True
+
+    def start(self, first: Callable[[], None]) -> None:
+        self._thread = threading.Thread(target=self._run, args=[first], name=self.plan.peripheral, daemon=True)
+        self._thread.start()
+
+    def submit(self, frames: Mapping[str, bytes]) -> None:
+        with self._lock:
+            self._queue(frames)
+            self._ring()
+
+    def stop(self, keep: Sequence[int]) -> None:
+        with self._lock:
+            self._keep = keep
+            self._ring()
+
+    def is_stalled(self) -> bool:
+        return time.monotonic() - self._beat_at > _STALLED_S + 2 * self.frame_s
+
+    def join(self, timeout_s: float) -> bool:
+        if self._thread is None:
+            self._close()
+            return True
+        self._thread.join(timeout_s)
+        return not self._thread.is_alive()
+
+    def _ring(self) -> None:
+        if self._bell.locked():
+            self._bell.release()
+
+    def _run(self, first: Callable[[], None]) -> None:
+        first()
+        while self._keep is None:
+            self._beat_at = time.monotonic()
+            try:
+                self._cycle()
+            except Exception as error:  # whatever a driver throws, the other outputs go on and this one tries again
+                self._fail(error)
+        with contextlib.suppress(BridgeError):
+            self._last_frame(self._keep)
+        self._close()
+
+    def _cycle(self) -> None:
+        if self._is_open:
+            self._bell.acquire(True, REFRESH_S)
+        else:
+            self.open()
+        self._driver.settle()
+        if self._keep is None:
+            self._send()
+        if self.fault:
+            self._driver.settle()  # a DMA transfer tells how it went only when it is over
+            log.info("%s works again", self._title())
+            self.fault = None
+
+    def _send(self) -> None:
+        began_at = time.monotonic()
+        with self._lock:
+            self._bell.acquire(False)
+            frames = self._dequeue(began_at)
+        if any(frames):
+            self._driver.send(frames)
+            self.frame_s += (self._driver.free_at - began_at - self.frame_s) / 16
+
+    def _fail(self, error: Exception) -> None:
+        self._close()
+        if self.fault:
+            time.sleep(_RETRY_S)
+        else:
+            self.fault = str(error) if isinstance(error, BridgeError) else repr(error)
+            log.error("%s: %s; trying again until it works", self._title(), self.fault)
+
+    def _last_frame(self, keep: Sequence[int]) -> None:
+        frames = [
+            state.shown if count >= line.size else (state.shown or b"")[:count].ljust(line.size, b"\0")
+            for line, state, count in zip(self.plan.lines, self.lines, keep, strict=True)
+        ]
+        if not self._is_open:
+            self.open()
+        self._driver.settle()
+        if any(count < line.size for line, count in zip(self.plan.lines, keep, strict=True)):
+            self._driver.send(frames)
+            self._driver.settle()
+
+    def _close(self) -> None:
+        self._is_open = False
+        with contextlib.suppress(OSError):
+            self._driver.close()
+
+    def _title(self) -> str:
+        return "output " + " and ".join(f'"{line.name}"' for line in self.plan.lines)
