@@ -62,8 +62,7 @@ def main():
                 + "|---" * 8
                 + "|"
             )
-            desks = list(dict.fromkeys(desk for desk, _ in results))
-            for (desk, name), row in sorted(results.items(), key=lambda each: desks.index(each[0][0])):
+            for (desk, name), row in results.items():
                 cells = ["-" if row[key] is None else form.format(row[key]) for key, form in _COLUMNS.items()]
                 print("|", " | ".join([desk, name, *cells]), "|", flush=True)
             if args.plot:

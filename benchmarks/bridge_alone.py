@@ -2,6 +2,8 @@
 
 import bisect
 import contextlib
+import json
+import sys
 import time
 
 import numpy as np
@@ -42,7 +44,7 @@ def with_viewers(folder, lan, seconds):
                     read = lambda: decoded(folder, "pwm0")  # noqa: E731
                     scores.append(trial(node.process.pid, folder, read, send, "burst", hz, length, hz + count))
                     time.sleep(2.8)
-            slow, fast = scores
+            slow, fast = (measure.pool([each]) for each in scores)
             result = f"99th-percentile delay {slow['p99_ms']:.2f} ms at 25 Hz; {fast['fps']:.1f} fps at 44 Hz"
             yield "Five viewers, one stalled" if count else "No viewer", f"{result}; {fast['mb']:.0f} MB"
 
@@ -116,4 +118,13 @@ def node_skew(folder, lan, seconds):
     )
 
 
-PARTS = four_chains, with_viewers, many_universes, recovery, node_skew
+def profile(folder, lan, seconds):
+    with lan.host().socket() as sock, Node(folder, output(), host=lan.host()) as node:
+        node.program = [sys.executable, "-m", "benchmarks.profiled"]
+        node.start().status()
+        frames = len(show.play(lambda packet: sock.sendto(packet, (node.ip, 5568)), "burst", 25, round(50 * seconds)))
+    for stage, spent_ns in json.loads(node.log.splitlines()[-1]).items():
+        yield f"CPU for one frame at 25 Hz: {stage}", f"{spent_ns / frames / 1000:.0f} µs"
+
+
+PARTS = four_chains, with_viewers, many_universes, recovery, node_skew, profile

@@ -4,13 +4,15 @@ import contextlib
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 
 from benchmarks import measure
 from tests.rig import ola, pi, show, wire
 from tests.rig.node import Node, output
 
-DESKS = [("burst", 25), ("burst", 44), ("burst", 120), ("shuffled", 25), ("paced", 25), ("idle", 30)]
+# The first is the headline, and its 99th percentile needs the samples.
+DESKS = [*[("burst", 25)] * 5, ("burst", 44), ("burst", 120), ("shuffled", 25), ("paced", 25), ("idle", 30)]
 _OLA_SPI = "\n".join(
     [
         *(
@@ -75,18 +77,21 @@ def trial(pid, folder, read, send, habit, hz, seconds, source):
     return measure.score(read(), sent, show.moving_universes(habit)) | {"cpu": cpu, "mb": measure.resident_mb(pid)}
 
 
-def compare(folder, lan, seconds, desks=DESKS, contenders=CONTENDERS):
-    results = {}
-    with lan.host().socket() as sock:
-        for number, name in enumerate(contenders):
-            host = lan.host()
-            with CONTENDERS[name](folder / f"contender{number}", host) as running:
+def compare(folder, lan, seconds):
+    """All contenders stay up and take turns, so that the machine's moods fall on all alike."""
+    trials = defaultdict(list)
+    with contextlib.ExitStack() as stack:
+        sock = stack.enter_context(lan.host().socket())
+        hosts = {name: lan.host() for name in CONTENDERS}
+        running = {
+            name: stack.enter_context(CONTENDERS[name](folder / host.name, host)) for name, host in hosts.items()
+        }
+        for source, (habit, hz) in enumerate(DESKS, 1):
+            for name, host in hosts.items():
 
                 def send(packet, ip=host.ip):
                     sock.sendto(packet, (ip, 5568))
 
-                for source, (habit, hz) in enumerate(desks, 1):
-                    longer = 3 if source == 1 else 1  # the headline row, whose 99th percentile needs the samples
-                    results[f"{habit}, {hz} Hz", name] = trial(*running, send, habit, hz, seconds * longer, source)
-                    time.sleep(2.8)  # until that desk has timed out
-    return results
+                trials[f"{habit}, {hz} Hz", name].append(trial(*running[name], send, habit, hz, seconds, source))
+                time.sleep(1)  # a slow contender works off its backlog
+    return {key: measure.pool(each) for key, each in trials.items()}

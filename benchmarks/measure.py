@@ -47,8 +47,17 @@ def score(seen, sent, universes=7):
     return {
         "fps": (len(fresh) - 1) / (fresh[-1][0] - fresh[0][0]) * 1e9 if len(fresh) > 1 else 0,
         "torn": torn / len(fresh) if fresh else None,
-        "median_ms": float(np.median(delays)) if delays else None,
-        "p99_ms": float(np.percentile(delays, 99)) if delays else None,
+        "delays_ms": delays,
+    }
+
+
+def pool(trials):
+    """Several trials as one row."""
+    delays = [delay for each in trials for delay in each["delays_ms"]]
+    means = {key: [each[key] for each in trials if each[key] is not None] for key in ("fps", "torn", "cpu", "mb")}
+    return {key: np.mean(values) if values else None for key, values in means.items()} | {
+        "median_ms": np.median(delays) if delays else None,
+        "p99_ms": np.percentile(delays, 99) if delays else None,
     }
 
 

@@ -49,6 +49,9 @@ class Rhythm:
     def _learn(self, period_s: float) -> None:
         if period_s > _SLOWEST_PERIOD_S:
             return
+        burst_s = period_s - max(self._gaps)
+        if self._belief == -_CONVICTION and max(burst_s, self.spacing_s, abs(period_s - self.period_s)) < PAUSE_S:
+            return  # one more tight burst, on time, teaches nothing
         self.known = True
         self._periods.append(period_s)
         self.period_s = _median(self._periods)

@@ -37,16 +37,16 @@ def bind(protocol: str, host: str, port: int) -> socket.socket:
 
 
 class Listener:
-    def __init__(self, protocol: str, host: str, port: int) -> None:
+    def __init__(self, protocol: str, host: str, port: int, filtered: bool) -> None:
         self.socket = bind(protocol, host, port)
         self.socket.setblocking(False)
-        self.only: Collection[int] | None = None  # the indexes of the interfaces to hear
+        self.only: Collection[int] | None = () if filtered and _LINUX else None  # the indexes of the interfaces to hear
         self._clock = 0.0
         with contextlib.suppress(OSError):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, WANTED_BUFFER_BYTES)
         if _LINUX:
             self.socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            self.socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, 1)
+            self.socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, filtered or protocol == "artnet")
             with contextlib.suppress(PermissionError):
                 self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, WANTED_BUFFER_BYTES)
 
@@ -55,25 +55,25 @@ class Listener:
 
         Each carries the kernel's time of arrival, so a pause of ours cannot look like a pause of the desk's.
         """
-        skew = now - time.time()
+        skew, earliest, latest = now - time.time(), now - 0.5, now + 0.1
         receive, only = self.socket.recvmsg, self.only
         for _ in range(_BATCH):
             try:
                 datagram, control, _, sender = receive(1500, 96)
             except OSError:
                 return max(now, self._clock)
-            at, where = now, bytes(_PKTINFO.size)
-            if len(control) == 2:
+            at = now
+            if control:  # the time, then perhaps the interface
                 seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
-                at, where = seconds + nanoseconds / 1e9 + skew, control[1][2]
-                if not now - 0.5 < at < now + 0.1:  # the stamp is wall-clock time, and that has jumped
+                at = seconds + nanoseconds / 1e9 + skew
+                if not earliest < at < latest:  # the stamp is wall-clock time, and that has jumped
                     at = time.monotonic()
             if at > self._clock:
                 self._clock = at
-            if only is not None and _PKTINFO.unpack(where)[0] not in only:
+            if only is not None and _PKTINFO.unpack(control[1][2])[0] not in only:
                 continue
             if pages := take(datagram, sender[0], self._clock):
-                index, local = _PKTINFO.unpack(where)
+                index, local = _PKTINFO.unpack(control[1][2] if control else bytes(_PKTINFO.size))
                 answer(pages, sender, index, socket.inet_ntoa(local))
             if ready:
                 break

@@ -30,9 +30,12 @@ class Network:
         self.interfaces: list[interfaces.Interface] = []
         self.chosen: list[interfaces.Interface] = []
         self._universes: Set[int] = frozenset()
+        host = bind_address(settings)
         try:
             for protocol, port in ports(settings).items():
-                self.listeners[protocol] = Listener(protocol, bind_address(settings), port)
+                self.listeners[protocol] = Listener(
+                    protocol, host, port, filtered=bool(settings.interface) and host == "0.0.0.0"
+                )
         except BridgeError:
             self.close()
             raise
@@ -46,8 +49,8 @@ class Network:
         wanted = self.settings.interface
         self.interfaces = interfaces.scan()
         self.chosen = [each for each in self.interfaces if each.up and (wanted is None or each.answers_to(wanted))]
-        if wanted and bind_address(self.settings) == "0.0.0.0":
-            for listener in self.listeners.values():
+        for listener in self.listeners.values():
+            if listener.only is not None:
                 listener.only = {each.index for each in self.chosen}
         self._follow()
 

@@ -53,6 +53,7 @@ class Node:
         self.env = pi.boot(folder, board, **boot) if board else dict(os.environ)
         self.file = folder / "patch.toml"
         self.process = None
+        self.program = COMMAND
         self._settings = ({} if host else {"interface": self.ip, "multicast": False}) | (settings or {})
         self._web = {"listen": "127.0.0.1:8080" if host else f"{self.ip}:8080"} | (web or {})
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
@@ -62,7 +63,7 @@ class Node:
         self.file.write_text(patch + table("[input]", **self._settings) + table("[web]", **self._web))
 
     def command(self, verb, *flags):
-        return [*(self.host.prefix if self.host else []), *COMMAND, verb, str(self.file), *flags]
+        return [*(self.host.prefix if self.host else []), *self.program, verb, str(self.file), *flags]
 
     def call(self, verb, *flags, prefix=(), **options):
         command = [*prefix, *self.command(verb, *flags)]
