@@ -71,6 +71,7 @@ def test_all_faults_come_together_with_line_key_value_and_remedy(faults):
 
 
 MISTAKES = [
+    ('sheet_encoding = "hex"\n' + output(), "must be a code page"),
     ("", "has no [[output]]"),
     ("[output]\nname = 'a'", "headed [[output]]"),
     ("version = 2\nfuture = 1", "later Pixelbridge"),
@@ -106,7 +107,7 @@ MISTAKES = [
     (BARE + segment(), "first segment needs one"),
     (BARE + segment(address=5), "needs a universe"),
     (BARE + segment(universe=1, address="2/5"), "disagrees"),
-    (BARE + segment(universe=1) + segment(output="chian"), 'did you mean "chain"'),
+    (BARE + segment(output="chian", universe=1), 'did you mean "chain"'),
     (output() + table("[[supply]]", name="s", max_amps=9, feeds=["nope"]), "no output or segment"),
     (output() + table("[[supply]]", name="s", max_amps=1, feeds=["chain"]), "at least 2.15"),
     (output() + "".join(table("[[supply]]", name=n, max_amps=9, feeds="chain") for n in "st"), 'already fed by "s"'),

@@ -9,9 +9,9 @@ CLEAN = "output,name,pixels,universe,address,reverse,dimmer\nchain,Café,1024,2,
 
 @pytest.fixture
 def read(tmp_path):
-    def read(content):
+    def read(content, top=""):
         (tmp_path / "rig.csv").write_bytes(content if isinstance(content, bytes) else content.encode())
-        (tmp_path / "patch.toml").write_text('sheet = "rig.csv"\n' + output(pixels=2000, universe=None))
+        (tmp_path / "patch.toml").write_text(top + 'sheet = "rig.csv"\n' + output(pixels=2000, universe=None))
         return load(tmp_path / "patch.toml")
 
     return read
@@ -33,6 +33,7 @@ SAVED = {
     "headers": CLEAN.replace("output,name,pixels", " Output , NAME,Pixels "),
     "title and empty rows": "Pixel patch; v2, final,,\n,,,\n\n" + CLEAN.replace("\nchain,B", "\n,,,,,,\n\nchain,B"),
     "x": CLEAN.replace("yes", "X").replace(",no,", ",,"),
+    "dashes for blanks": CLEAN.replace("10,,,no,", "10,-,-,-,-"),
     "TRUE": CLEAN.replace("yes", "TRUE").replace(",no,", ",FALSE,"),
     "slashed address": CLEAN.replace("2,17", ",2/17"),
     "dotted address": CLEAN.replace("2,17", ",2.017").replace("9/1", "9.001"),
@@ -77,3 +78,14 @@ def test_what_is_ambiguous_is_refused_with_its_row_and_cause(read, content, told
 def test_guesses_are_told(read):
     assert "Windows-1252" in read(CLEAN.encode("cp1252")).warnings[0]
     assert '"Crew" is not a segment key' in read(CLEAN.replace("dimmer", "dimmer,Crew")).warnings[0]
+
+
+@pytest.mark.parametrize(("name", "code_page"), [("Сцена", "cp1251"), ("表示", "cp932"), ("Café", "mac-roman")])
+def test_a_named_code_page(read, name, code_page):
+    patch = read(CLEAN.replace("Café", name).encode(code_page), f'sheet_encoding = "{code_page}"\n')
+    assert (patch.outputs[0].segments[0].name, patch.warnings) == (name, ())
+
+
+def test_one_stray_byte_does_not_spoil_the_rest(read):
+    segments = read(CLEAN.encode().replace(b",B,", b",B\xfc,")).outputs[0].segments
+    assert [each.name for each in segments] == ["Café", "Bü"]

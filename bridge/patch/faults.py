@@ -60,4 +60,4 @@ class Faults:
 
     def raise_any(self) -> None:
         if self.errors:
-            raise PatchError(self.errors, tuple(self.files))
+            raise PatchError(self.errors + [f"{each} (a warning)" for each in self.warnings], tuple(self.files))

@@ -4,6 +4,7 @@ import codecs
 import re
 import stat
 import tomllib
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +19,20 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _TABLE = re.compile(r"""\s*\[\[?\s*["']?([\w-]+)["']?\s*\]\]?\s*(#.*)?$""")
 _KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
 
 
-def read_text(path: Path, faults: Faults) -> str | None:
+def read_text(path: Path, faults: Faults, code_page: str = "", remedy: str = "") -> str | None:
+    """`code_page` is for a file that turns out not to be Unicode; `remedy` says how the user can name one."""
     faults.files.append(path)
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
             raise ValueError("is not a file")
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
-        text = _decode(raw, path, faults)
+        text = _decode(raw, Place(path), faults, code_page, remedy)
     except OSError as error:
         faults.add(Place(path), None, f"cannot be read: {error.strerror}")
     except ValueError as error:
@@ -39,7 +42,7 @@ def read_text(path: Path, faults: Faults) -> str | None:
     return None
 
 
-def _decode(raw: bytes, path: Path, faults: Faults) -> str:
+def _decode(raw: bytes, place: Place, faults: Faults, code_page: str, remedy: str) -> str:
     if len(raw) > MAX_FILE_BYTES:
         raise ValueError(f"is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
@@ -52,10 +55,12 @@ def _decode(raw: bytes, path: Path, faults: Faults) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise ValueError(f"is cut short or damaged: byte {error.start} is not valid {error.encoding}") from None
+        if code_page:
+            return raw.decode(code_page, "replace")
         # Keys and numbers are ASCII in every code page, so a wrong guess can only misspell a name.
-        place = Place(path, line=len(raw[: error.start + 1].splitlines()))
-        faults.warn(place, None, "not UTF-8, so read as Windows-1252; if a name looks wrong, save the file as UTF-8")
-        text = raw.decode("cp1252", "replace")
+        message = f"not UTF-8, so read as Windows-1252; if a name looks wrong, save the file as UTF-8{remedy}"
+        faults.warn(replace(place, line=len(raw[: error.start + 1].splitlines())), None, message)
+        text = raw.decode(errors="surrogateescape").translate(_STRAY_BYTES)
     if "\0" in text:
         raise ValueError("is not text: it holds NUL bytes")
     return text

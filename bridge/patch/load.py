@@ -72,11 +72,11 @@ class _Reader:
         segments = self._tables("segment", top.segment, "segments")
         before = len(faults.errors)
         if top.sheet:
-            segments += itertools.islice(read_sheet(beside(file.path, top.sheet), faults), LIMITS["segments"] + 1)
+            rows = read_sheet(beside(file.path, top.sheet), top.sheet_encoding, faults)
+            segments += itertools.islice(rows, LIMITS["segments"] + 1)
             self._limit("segments", len(segments))
         if len(faults.errors) > before or not schema.is_sound(top, top_place, ("sheet", "segment")):
-            for output in self._outputs.values():
-                self._layout.skip(output.name)
+            self._layout.skip(None)
         for place in segments:
             self._read_segment(place)
         outputs = {key: self._layout.finish(output, self._places[key]) for key, output in self._outputs.items()}
@@ -170,7 +170,7 @@ class _Reader:
         if key and key not in self._places:
             known = did_you_mean(key, self._places) or f"; the outputs are {', '.join(list(self._places)[:20])}"
             self._faults.add(place, "output", f"no output has this name{known}")
-        return self._layout.skip("")
+        return self._layout.skip("" if key in self._places else None)
 
     def _check_input(self, settings: Input, outputs: dict[str, Output], place: Place) -> None:
         if len(settings.protocols) == 2 and settings.artnet_port == settings.sacn_port:

@@ -56,6 +56,11 @@ class TopTable(Table):
     ] = 1
     name: Name = "Pixelbridge"
     sheet: FileName = ""
+    sheet_encoding: Annotated[
+        str,
+        Field(description='a code page, such as "cp1250", "cp1251" or "mac-roman"'),
+        BeforeValidator(values.code_page),
+    ] = ""
     input: Annotated[dict[str, object], Field(description="one table, headed [input]")] = {}
     web: Annotated[dict[str, object], Field(description="one table, headed [web]")] = {}
     output: Annotated[list[dict[str, object]], Field(description="tables, each headed [[output]]")] = []

@@ -18,17 +18,17 @@ class Layout:
         self._faults = faults
         self._placed: dict[str, list[tuple[Segment, Place]]] = {}
         self._next_slot: int | None = None
-        self._unsure: set[str] = set()  # outputs on which a faulty segment hides where the next one starts
+        self._unsure: set[str | None] = set()  # outputs on which a faulty segment hides where the next one starts
 
-    def skip(self, output: str) -> None:
-        """Pass over a faulty segment without blaming those that follow it."""
+    def skip(self, output: str | None) -> None:
+        """Pass over a faulty segment without blaming those that follow it. None: its output is not known."""
         self._unsure.add(output)
         self._next_slot = self._next_slot or 0
 
     def add(self, output: Output, table: MappingTable, name: str, pixels: int | None, place: Place) -> None:
         """`pixels` is None for the rest of the chain."""
         first_slot = self._first_slot(table, place) if is_sound(table, place, _KEYS) else None
-        if first_slot is None or (output.name in self._unsure and not table.start):
+        if first_slot is None or (self._unsure & {output.name, None} and not table.start):
             return self.skip(output.name)
         before = self._placed.setdefault(output.name, [])
         start = table.start or (before[-1][0].on_chain.stop + 1 if before else 1)
@@ -98,7 +98,7 @@ class Layout:
 
     def finish(self, output: Output, place: Place) -> Output:
         placed = self._placed.get(output.name, [])
-        if not placed and output.name not in self._unsure:
+        if not placed and not self._unsure & {output.name, None}:
             self._faults.add(place, "universe", "is missing; give the output a universe, or a [[segment]]")
         taken_to, owner = 0, ""
         for segment, at in sorted(placed, key=lambda pair: pair[0].start):

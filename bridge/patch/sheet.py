@@ -15,11 +15,12 @@ from bridge.text import did_you_mean
 FORMULA_STARTS = ("=", "+", "-", "@", "'")  # an apostrophe before one of these only keeps it text
 _DELIMITERS = ",;\t|"
 _NOTE_COLUMNS = ("note", "comment", "info", "remark")
+_BLANKS = ("-", "\u2013", "\u2014")
 _HEADER_WITHIN_ROWS = 50
 
 
-def read_sheet(path: Path, faults: Faults) -> Iterator[Place]:
-    text = read_text(path, faults)
+def read_sheet(path: Path, code_page: str, faults: Faults) -> Iterator[Place]:
+    text = read_text(path, faults, code_page, ', or name its code page in the patch: sheet_encoding = "cp1251"')
     if text is None:
         return
     found = [(row, delimiter) for delimiter in _DELIMITERS if (row := _header_row(text, delimiter))]
@@ -50,6 +51,8 @@ def _cell(cell: str) -> str:
     cell = cell.replace("\ufeff", "").replace("\u200b", "").strip()
     if literal := re.fullmatch(r'="([^"]*)"', cell):  # how some programs force a cell to be text
         return literal[1]
+    if cell in _BLANKS:
+        return ""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
 
 

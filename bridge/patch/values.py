@@ -131,6 +131,15 @@ def order(value: object) -> object:
     return spelled
 
 
+def code_page(value: object) -> object:
+    try:
+        if b"output,\xe9".decode(str(value), "replace").startswith("output,"):
+            return value
+    except LookupError:
+        pass
+    raise ValueError
+
+
 def network(value: object) -> IPv4Network:
     if not isinstance(value, str):
         raise ValueError
