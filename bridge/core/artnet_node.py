@@ -7,6 +7,7 @@ from bridge.protocols import artnet, poll_reply
 from bridge.sources.universe import Universe
 
 _REMEMBERED_POLLERS = 256
+_LEAST_COST = 1 / 32  # of a poll that every page answers
 
 
 @dataclass
@@ -17,12 +18,11 @@ class _Allowance:
     a_second: float
     full_at: float = float("-inf")
 
-    def take(self, now: float) -> bool:
-        full_at = max(self.full_at, now) + 1 / self.a_second
-        if full_at - now > self.most / self.a_second:
-            return False
-        self.full_at = full_at
-        return True
+    def is_spent(self, now: float) -> bool:
+        return (self.full_at - now) * self.a_second > self.most - 1
+
+    def charge(self, cost: float, now: float) -> None:
+        self.full_at = max(self.full_at, now) + cost / self.a_second
 
 
 class ArtNetNode:
@@ -41,9 +41,16 @@ class ArtNetNode:
             return []
         if ip not in self._pollers and len(self._pollers) >= _REMEMBERED_POLLERS:
             del self._pollers[next(iter(self._pollers))]
-        if not (self._pollers.setdefault(ip, _Allowance(12, 2)).take(now) and self._everyone.take(now)):
+        allowances = self._pollers.setdefault(ip, _Allowance(12, 2)), self._everyone
+        if any(each.is_spent(now) for each in allowances):
             self._receiver.dropped["poll_rate"] += 1
             return []
+        replies = self._carry_out(packet, now)
+        for each in allowances:
+            each.charge(max(len(replies) / max(len(self._pages), 1), _LEAST_COST), now)
+        return replies
+
+    def _carry_out(self, packet: artnet.Poll | artnet.Address, now: float) -> list[int]:
         offset = self._receiver.artnet_start - 1
         addresses = (number + offset for number in self._receiver.roster.universes)
         self._pages = poll_reply.paginate(each for each in addresses if 0 <= each <= artnet.MAX_PORT_ADDRESS)

@@ -12,8 +12,8 @@ from bridge.patch.model import Output, Patch
 from bridge.text import did_you_mean
 
 # A start or a reload may land inside a frame. For this long a chain waits for universes that it has not heard yet,
-# rather than show them black.
-_SETTLE_S = 0.1
+# rather than show them black. After a crash the strip still holds its picture, and idle universes take a second.
+_START_SETTLE_S, _RELOAD_SETTLE_S = 1.1, 0.1
 MAX_TEST_S = 3600
 
 
@@ -26,7 +26,7 @@ class Stage:
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
         self.due_at = math.inf
         self._roster = roster
-        self._settled_at = now + _SETTLE_S
+        self._settled_at: float = max(now + _RELOAD_SETTLE_S, before._settled_at) if before else now + _START_SETTLE_S
         self._latest: dict[str, bytes] = {}
         if before:
             self._inherit(before, now)

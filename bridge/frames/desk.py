@@ -19,6 +19,9 @@ class Desk:
         self.gate = Gate()
         self.heard_at = -math.inf
         self.admit_at = math.inf  # when its waiting sources join the merge, all together
+        self.rerank_at = math.inf  # when its new per-address priorities do
+        self.led_at = -math.inf  # when it was last the first on a universe
+        self.trailed_at = -math.inf  # when it last came just after the first
         self.epoch = -1  # of the receiver's source list when the gate last got its candidates
         self._sync_timeout_s = SYNC_TIMEOUT_S[protocol]
         self._syncs: dict[int, tuple[float, int | None]] = {}  # the latest one's time and sequence, by address
@@ -74,7 +77,7 @@ class Desk:
         return [self._held.pop(address) for address in list(self._held)]
 
     def deadline(self) -> float:
-        due = min(self.gate.deadline(), self.admit_at)
+        due = min(self.gate.deadline(), self.admit_at, self.rerank_at)
         for address, held in self._held.items():
             if held and address in self._syncs and next(iter(held)).force_sync:
                 due = min(due, self._syncs[address][0] + self._sync_timeout_s)
@@ -90,7 +93,7 @@ class Desk:
 
     def holes(self, frame: Frame) -> set[Source]:
         """Sources that skipped just the frame before this one. Only now can loss be told from going idle."""
-        holes = self._missed and self._missed & frame.keys()
+        holes = self._missed and {source for source in self._missed & frame.keys() if not source.consecutive}
         self._missed = self._previous.keys() - frame.keys() if len(frame) < len(self.sources) else set()
         self._previous = frame
         return holes

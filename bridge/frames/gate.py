@@ -32,11 +32,11 @@ class Gate:
 
     def add(self, source: Source, levels: bytes, now: float) -> list[Frame]:
         """Take a packet, and return the frames that it shows to be over."""
-        rhythm, gap_s, wrapped = self.rhythm, now - self._last_at, source.universe <= self._last_universe
+        rhythm, gap_s, step = self.rhythm, now - self._last_at, source.universe - self._last_universe
         self._last_at, self._last_universe = now, source.universe
-        rhythm.note(source, now, gap_s, wrapped)
+        rhythm.note(source, now, gap_s, step)
         frames = []
-        if wrapped and self.pending and (rhythm.paced or (not rhythm.known and gap_s > PAUSE_S)):
+        if step <= 0 and self.pending and (rhythm.paced or (not rhythm.known and gap_s > PAUSE_S)):
             frames.append(self.flush())
         elif source in self.pending:
             # The boundary lies somewhere after this source's previous packet.

@@ -14,6 +14,7 @@ from bridge.sources.universe import Universe
 
 MAX_SYNC_ADDRESSES = 64
 _SWEEP_S = 1.0
+_RERANK_S = 0.05  # long enough for a paced desk's 0xDD to come for every universe
 
 
 class Receiver:
@@ -51,7 +52,7 @@ class Receiver:
         if desk.epoch != self.roster.epoch or len(slots) != size or sequence[0] - 1 != source.sequence:
             return False
         repeated = slots == source.latest
-        source.sequence, source.counts, source.latest = sequence[0], True, slots
+        source.sequence, source.latest = sequence[0], slots
         source.packets += 1
         self._busy.add(desk)
         if frames := desk.add(source, slots, repeated, now):
@@ -79,7 +80,7 @@ class Receiver:
         if start_code == sacn.LEVELS:
             repeated = slots == source.latest and priority == source.latest_priority and not terminated
         else:
-            repeated = slots == source.slot_priorities and not terminated
+            repeated = slots == source.latest_slot_priorities and not terminated
         verdict = source.judge(sequence, repeated, now)
         if verdict == "late":
             return self._drop(verdict)
@@ -87,7 +88,7 @@ class Receiver:
         if terminated:
             return self._terminate(source, now)
         if start_code == sacn.SLOT_PRIORITIES:
-            return self._prioritise(universe, source, slots, now)
+            return self._prioritise(source, slots, now)
         if sync_address != source.sync_address:
             source.sync_address = sync_address
             if sync_address and len(self.sync_addresses) < MAX_SYNC_ADDRESSES:
@@ -95,7 +96,7 @@ class Receiver:
         source.name, source.ip, source.latest_priority = name, ip, priority
         source.force_sync = options & sacn.FORCE_SYNC != 0
         self._take(source, slots, repeated, verdict, now)
-        if header and not verdict and universe.sources.get(cid) is source:
+        if header and source.consecutive and not verdict and universe.sources.get(cid) is source:
             source.header = header
             self._streams[header] = source, self.roster.desks[cid], len(slots)
         return None
@@ -153,6 +154,8 @@ class Receiver:
             due = desk.deadline()
             if due <= now:
                 self._release(desk, desk.overdue(now), now)
+                if desk.rerank_at <= now:
+                    self.changed |= self.roster.rerank(desk, now)
                 if desk.admit_at <= now:
                     self.changed |= self.roster.end_wait(desk, now)
                 due = desk.deadline()
@@ -207,12 +210,15 @@ class Receiver:
         if frames:
             self._release(desk, frames, now)
 
-    def _prioritise(self, universe: Universe, source: Source, priorities: bytes, now: float) -> None:
+    def _prioritise(self, source: Source, priorities: bytes, now: float) -> None:
         source.slot_priorities_at = now
-        if priorities != source.slot_priorities:
-            source.slot_priorities, source.waiting = priorities, False
-            if universe.merge(now):
-                self.changed.add(universe.number)
+        if priorities != source.latest_slot_priorities:
+            source.latest_slot_priorities = priorities
+            if source.waiting or source.levels is None:  # not on stage yet, and must not get there without them
+                source.slot_priorities = priorities
+            desk = self.roster.desks[source.desk]
+            desk.rerank_at = min(desk.rerank_at, now + _RERANK_S)
+            self._busy.add(desk)
 
     def _release(self, desk: Desk, frames: Iterable[Frame], now: float) -> None:
         universes = self.roster.universes

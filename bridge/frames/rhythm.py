@@ -11,6 +11,7 @@ from bridge.sources.source import Source
 PAUSE_S = 0.001  # packets further apart than this were spaced on purpose
 _SLOWEST_PERIOD_S = 0.11
 _WIDEST_SPACING_S = 0.021  # two universes paced over a 25 Hz frame
+_SILENCE_SPACINGS = 3
 _LAPS = 5
 _CONVICTION = 3
 
@@ -30,21 +31,20 @@ class Rhythm:
         self._belief = 0
         self._lap: dict[Source, float] = {}
         self._gaps: list[float] = []
-        self._wrap_gaps: list[float] = []
+        self._steps: list[int] = []
 
-    def note(self, source: Source, now: float, gap_s: float, wrapped: bool) -> None:
-        """`wrapped` says that this universe is no higher than the one before it."""
+    def note(self, source: Source, now: float, gap_s: float, step: int) -> None:
+        """`step` is this universe's number less that of the one before it."""
         if self._lap:
             self._gaps.append(gap_s)
-            if wrapped:
-                self._wrap_gaps.append(gap_s)
+            self._steps.append(step)
             if source in self._lap:
                 self._learn(now - self._lap[source])
                 self.restart()
         self._lap[source] = now
 
     def restart(self) -> None:
-        self._lap, self._gaps, self._wrap_gaps = {}, [], []
+        self._lap, self._gaps, self._steps = {}, [], []
 
     def _learn(self, period_s: float) -> None:
         if period_s > _SLOWEST_PERIOD_S:
@@ -62,8 +62,11 @@ class Rhythm:
             return
         self._spacings.append(spacing_s)
         self.spacing_s = _median(self._spacings)
-        deliberate_s = min(PAUSE_S, widest_s / 8)
-        paced = len(self._wrap_gaps) == 1 and min(spacing_s, self._wrap_gaps[0]) > deliberate_s
+        wrap_gaps = [gap_s for gap_s, step in zip(self._gaps, self._steps, strict=True) if step <= 0]
+        paced = len(wrap_gaps) == 1 and min(spacing_s, wrap_gaps[0]) > min(PAUSE_S, widest_s / 8)
+        # A silence that skipped universes do not explain is the boundary of a burst such as 5, 6, 7, 1, 2, 3, 4.
+        if 0 < _SILENCE_SPACINGS * spacing_s * self._steps[self._gaps.index(widest_s)] < widest_s:
+            paced = False
         self._belief = min(self._belief + 1, _CONVICTION) if paced else max(self._belief - 1, -_CONVICTION)
         if self._belief:
             self.paced = self._belief > 0

@@ -9,6 +9,7 @@ from bridge.sources.source import DOUBT_S, TIMEOUT_S, DeskKey, Source
 from bridge.sources.universe import Universe
 
 PRIORITY_WAIT_S = 1.25  # for per-address priorities, which repeat at least once a second
+_TOGETHER_S = 0.1  # desks first heard this close together were running before we could hear them
 _REMEMBERED_DESKS = 32  # silent ones, whose rhythm is kept for their return
 _RECHECK_S = 0.05
 
@@ -52,9 +53,16 @@ class Roster:
             self.remove([displaced], now)
         desk = self.desks.get(source.desk) or self.desks.setdefault(source.desk, Desk(source.protocol))
         self._silent.pop(source.desk, None)
-        if universe.sources and source.protocol == "sacn":
+        if not universe.sources:
+            desk.led_at = now
+        elif source.protocol == "sacn":
             source.waiting = True
             desk.admit_at = min(desk.admit_at, now + PRIORITY_WAIT_S)
+            if all(now - self.desks[other.desk].led_at < _TOGETHER_S for other in universe.sources.values()):
+                desk.trailed_at = now
+        if now - min(desk.led_at, desk.trailed_at) < _TOGETHER_S:
+            # Chance put it first on some universes and second on others; the full wait would split the chain.
+            desk.admit_at = min(desk.admit_at, now + _TOGETHER_S)
         desk.sources.add(source)
         universe.sources[source.key] = source
         self._unclaimed.discard(universe.number)
@@ -70,11 +78,21 @@ class Roster:
     def end_wait(self, desk: Desk, now: float) -> set[int]:
         """Let a desk's waiting sources into the merge. One stray packet is no source, and waits on."""
         waiting = [source for source in desk.sources if source.waiting]
-        proven = [source for source in waiting if source.packets > 1]
+        proven = [source for source in waiting if source.packets > 1 or source.slot_priorities is not None]
         desk.admit_at = now + PRIORITY_WAIT_S / 5 if len(proven) < len(waiting) else math.inf
         for source in proven:
             source.waiting = False
         return self._merge(proven, now)
+
+    def rerank(self, desk: Desk, now: float) -> set[int]:
+        """Put a desk's new per-address priorities in force, on all its universes at once."""
+        desk.rerank_at = math.inf
+        changed = [source for source in desk.sources if source.slot_priorities != source.latest_slot_priorities]
+        for source in changed:
+            source.slot_priorities = source.latest_slot_priorities
+        if all(source.slot_priorities is not None for source in desk.sources if source.waiting):
+            desk.admit_at = now
+        return self._merge(changed, now)
 
     def shares_artnet(self, ip: str) -> bool:
         """Whether another Art-Net sender is merged with this one anywhere."""
@@ -90,6 +108,7 @@ class Roster:
             universe, desk = self.universes[source.universe], self.desks[source.desk]
             del universe.sources[source.key]
             self.streams.pop(source.header, None)
+            universe.departed = source
             if universe.artnet_owner is source:
                 universe.artnet_owner = None
             if not universe.sources:
@@ -108,8 +127,9 @@ class Roster:
         due, lost, reverted = math.inf, [], []
         for source in self.sources():
             if source.slot_priorities is not None:
-                if now >= source.slot_priorities_at + TIMEOUT_S["sacn"] and self._alive(source, now):
-                    source.slot_priorities = None
+                # Only later levels end them. A dying source keeps them, or it would flash slots that it never drove.
+                if source.heard_at >= source.slot_priorities_at + TIMEOUT_S["sacn"]:
+                    source.slot_priorities = source.latest_slot_priorities = None
                     reverted.append(source)
                 else:
                     due = min(due, max(source.slot_priorities_at + TIMEOUT_S["sacn"], now + _RECHECK_S))
@@ -122,16 +142,14 @@ class Roster:
                 lost.append(source)
         return self.remove(lost, now) | self._merge(reverted, now), due
 
-    @staticmethod
-    def _alive(source: Source, now: float) -> bool:
-        """A dying source keeps its per-address priorities, or it would flash slots that it never drove."""
-        return now - source.heard_at < DOUBT_S[source.protocol]
-
     def _others_in_doubt(self, source: Source, now: float) -> bool:
         """One pulled cable silences many sources. They go together, so that no backup flashes on the way out."""
         peers = [(other.protocol, other.heard_at) for other in self.universes[source.universe].sources.values()]
         peers.append((source.protocol, self.desks[source.desk].heard_at))
-        return any(at + DOUBT_S[protocol] < now < at + TIMEOUT_S[protocol] for protocol, at in peers)
+        cut_by = source.heard_at + DOUBT_S[source.protocol]
+        return any(
+            at < max(cut_by, now - DOUBT_S[protocol]) and now < at + TIMEOUT_S[protocol] for protocol, at in peers
+        )
 
     def _merge(self, sources: Iterable[Source], now: float) -> set[int]:
         return {number for number in {source.universe for source in sources} if self.universes[number].merge(now)}

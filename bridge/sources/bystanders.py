@@ -15,6 +15,7 @@ _FORGET_ANNOUNCED_S = 25.0  # two discovery intervals and a half
 class Bystander:
     packet: sacn.Data | artnet.Dmx
     ip: str
+    since: float
     heard_at: float
     packets: int
 
@@ -30,7 +31,7 @@ class Bystanders:
             known.packet, known.ip, known.heard_at = packet, ip, now
             known.packets += 1
         elif len(self.heard) < MAX_LISTED:
-            self.heard[universe, protocol] = Bystander(packet, ip, now, 1)
+            self.heard[universe, protocol] = Bystander(packet, ip, now, now, 1)
 
     def announce(self, packet: sacn.Discovery, now: float) -> None:
         for universe in packet.universes:

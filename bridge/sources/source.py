@@ -45,6 +45,7 @@ class Source:
     # As received, and perhaps still waiting for the rest of its frame.
     latest: bytes | None = None
     latest_priority: int = ARTNET_PRIORITY
+    latest_slot_priorities: bytes | None = None
     terminated: bool = False
     sync_address: int = 0
     force_sync: bool = False
@@ -60,21 +61,21 @@ class Source:
 
     sequence: int | None = None
     counts: bool = False  # its sequence numbers advance
+    consecutive: bool = False  # the latest followed the one before, so nothing was lost between them
     header: bytes = b""  # under which the receiver knows its sACN stream
 
     def judge(self, sequence: int, repeated: bool, now: float) -> Literal["late", "duplicate"] | None:
         """Why to drop a packet, if at all. `repeated` says that its content equals the previous one's."""
         previous = self.sequence
-        if previous is None:
-            self.counts = sequence != 0
-        elif sequence == previous:
+        if sequence == previous:
             if repeated and (self.counts or is_echo(now - self.heard_at)):
                 return "duplicate"
             self.counts = False
-        elif is_late(sequence, previous) and not self._restarted(sequence, now):
-            return "late"
-        else:
+        elif previous is not None:
+            if is_late(sequence, previous) and not self._restarted(sequence, now):
+                return "late"
             self.counts = True
+        self.consecutive = previous is not None and sequence in ((previous + 1) % 256, previous % 255 + 1)
         self.sequence = sequence
         return None
 

@@ -22,6 +22,7 @@ class Universe:
         self.ltp = ltp
         self.sources: dict[SourceKey, Source] = {}
         self.heard = False
+        self.departed: Source | None = None  # the latest source to leave
         self.preview_at = self.exceeded_at = -math.inf
         # ArtAddress's cancel-merge: the next sender takes the universe, and keeps it until it falls silent.
         self.cancelling = False

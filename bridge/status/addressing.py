@@ -23,26 +23,39 @@ def silence(engine: Engine, now: float) -> Iterator[Hint]:
         message = f"Only preview data arrives on {name_universes(preview)}, and preview never reaches a strip."
         yield Hint("preview_only", None, "warning", message, "Take the desk's output out of blind or preview mode.")
         silent -= preview
-    for first, last in runs(engine.patch.universes):
+    settled = now - engine.started_at > QUIET_START_S
+    for first, last in runs(engine.patch.universes) if settled else ():
         if hint := _shifted(engine, first, last, silent):
             yield hint
             silent -= {first, last}
     if lost := {number for number in silent if universes[number].heard}:
-        message = f"The signal on {name_universes(lost)} has stopped."
-        yield Hint(
-            "signal_lost", None, "warning", message, "Check the desk's output and the cable; on_loss applies meanwhile."
-        )
-    if silent - lost and now - engine.started_at > QUIET_START_S:
+        yield _lost(engine, lost)
+    if silent - lost and settled:
         yield _unheard(engine, silent - lost, now)
+
+
+def _lost(engine: Engine, lost: set[int]) -> Hint:
+    roster = engine.receiver.roster
+    departed = [roster.universes[number].departed for number in lost]
+    sending = {key for key, desk in roster.desks.items() if desk.sources}
+    message = f"The signal on {name_universes(lost)} has stopped"
+    if all(source and source.desk in sending for source in departed):
+        fix = 'Fine for a desk that sends only changes, with on_loss = "hold". Otherwise turn its output on again.'
+        return Hint("signal_lost", "some", "info", f"{message}, while the desk still sends others.", fix)
+    fix = "Check the desk's output and the cable; on_loss applies meanwhile."
+    return Hint("signal_lost", None, "warning", f"{message}.", fix)
 
 
 def _shifted(engine: Engine, first: int, last: int, silent: set[int]) -> Hint | None:
     bystanders, settings = engine.receiver.bystanders, engine.patch.input
     missing = silent.intersection(range(first, last + 1))
     for step, gap, extra in ((1, first, last + 1), (-1, last, first - 1)):
-        by_artnet = (extra, "artnet") in bystanders.heard
+        # A neighbour that ran beside the missing universe is meant for another node.
+        departed = engine.receiver.roster.universes[gap].departed
+        heard = [bystanders.heard.get((extra, protocol)) for protocol in ("artnet", "sacn")]
+        by_artnet, by_sacn = (each and not (departed and each.since <= departed.heard_at) for each in heard)
         announced = extra in bystanders.announced and gap not in bystanders.announced
-        if missing != {gap} or not (by_artnet or announced or (extra, "sacn") in bystanders.heard):
+        if missing != {gap} or not (by_artnet or by_sacn or announced):
             continue
         if by_artnet and settings.artnet_start + step >= 0:
             fix = f"Set artnet_start = {settings.artnet_start + step} under [input]"
@@ -93,7 +106,7 @@ class _Seam:
     universe: int
     footprint: int
     tail: slice  # the slots that whole-pixel packing leaves empty
-    cleared: bool = False
+    cleared: bool = False  # they have been lit, so the desk does fill its universes
 
 
 class Packing:
@@ -113,7 +126,10 @@ class Packing:
 
     def hints(self, engine: Engine) -> Iterator[Hint]:
         suspects = {seam.output.name: seam for seam in reversed(self._seams) if self._is_suspect(seam, engine)}
+        cleared = {seam.output.name for seam in self._seams if seam.cleared}
         for name, seam in suspects.items():
+            if seam.span and name in cleared:
+                continue
             whole = SLOTS // seam.footprint * seam.footprint
             desk, patch = (whole, SLOTS) if seam.span else (SLOTS, whole)
             message = (

@@ -158,7 +158,7 @@ def _sync(engine: Engine, now: float) -> Iterator[Hint]:
     roster = engine.receiver.roster
     states: dict[str, list[Source]] = {}
     for source in roster.sources():
-        if source.sync_address > 0:
+        if source.sync_address > 0 and (source.winning or not roster.universes[source.universe].winners):
             states.setdefault(roster.desks[source.desk].sync_state(source, now), []).append(source)
     for state, sources in states.items():
         where = f"{_who(sources[0])} on {name_universes({source.universe for source in sources})}"
