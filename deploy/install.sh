@@ -81,16 +81,8 @@ build() {
 # With the sheet and chip profiles that lie beside it or below it.
 copy_patch() {
   local file
-  "$release/bin/python" -P -c '
-import pathlib, sys
-from bridge.patch.load import load
-from bridge.patch.profiles import PROFILES
-path = pathlib.Path(sys.argv[1])
-for file in load(path).files[1:]:
-    if file.is_relative_to(path.parent) and not file.is_relative_to(PROFILES / "chips"):
-        print(file.relative_to(path.parent))' "$chosen" >"$scratch/companions"
+  "$release/bin/python" -P "$here/patch_files.py" companions "$chosen" >"$scratch/companions"
   while IFS= read -r file; do
-    [[ $file != /* ]] || continue
     [[ $file != *../* ]] || fail 2 "$file lies outside the patch's folder; move it beside the patch"
     [[ -e ${patch%/*}/$file ]] || change install -D -m 644 "$(dirname "$chosen")/$file" "${patch%/*}/$file"
   done <"$scratch/companions"
@@ -137,11 +129,20 @@ start() {
   on_this_machine sysctl --quiet --load "$tuning"
   on_this_machine systemctl daemon-reload
   on_this_machine systemctl enable pixelbridge
-  on_this_machine systemctl restart pixelbridge ||
+  $dry || "$release/bin/python" -P "$here/patch_files.py" unreadable "$patch" "$root/"
+  if on_this_machine systemctl restart pixelbridge; then
+    for old in "$home"/release-*; do
+      [[ ! -e $old || $old == "$release" ]] || change rm -rf "$old"
+    done
+  else
     echo "The service has not started. Reboot if that was asked for; otherwise run: sudo pixelbridge doctor $patch"
-  for old in "$home"/release-*; do
-    [[ ! -e $old || $old == "$release" ]] || change rm -rf "$old"
-  done
+    echo "Any earlier release is kept in $home; to go back to one, point the link $home/current at it."
+  fi
+  "$python" -c '
+import json, sys
+for each in json.load(sys.stdin)["checks"]:
+    if each["fix"] and not each["boot"] and each["topic"] not in ("port", "permission", "buffer"):
+        print("Still to fix:", each["message"] + ";", each["fix"])' <"$scratch/doctor.json"
   $dry || echo "Installed. The patch is $patch; saving it applies it."
 }
 

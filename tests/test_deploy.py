@@ -52,6 +52,7 @@ def test_install_upgrade_and_uninstall(scratch):
     )
     config.write_text("dtparam=audio=on\n[cm4]\notg_mode=1\n")
     told = install("--patch", PROFILES / "patches/spreadsheet.toml", answers="n\ny\n")
+    assert "cannot read" not in told
     assert "+console=tty1 rootwait spidev.bufsiz=65536" in told
     assert cmdline.read_text() == "console=tty1 rootwait\n"  # that one was declined
     assert config.read_text() == "dtparam=audio=off\n[cm4]\notg_mode=1\n[all]\ncore_freq=500\ncore_freq_min=500\n"
@@ -61,7 +62,8 @@ def test_install_upgrade_and_uninstall(scratch):
 
     mine, configured = output(gpio=10) + '[input]\ninterface = "lo"\nmulticast = false\n', config.read_text()
     patch.write_text(mine)
-    install("upgrade", "--yes", "--patch", PROFILES / "patches/truss.toml")
+    patch.chmod(0o600)
+    assert f"chmod o+rX {patch}" in install("upgrade", "--yes", "--patch", PROFILES / "patches/truss.toml")
     assert (patch.read_text(), config.read_text()) == (mine, configured)
     assert cmdline.read_text() == "console=tty1 rootwait spidev.bufsiz=65536\n"
     assert not (root / "etc/systemd/system/pixelbridge.service.d/dma.conf").exists()
