@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Tests and benchmarks start the bridge many times; an installed one does not compile itself at each start.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint bench soak fuzz clean
 

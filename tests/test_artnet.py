@@ -169,3 +169,9 @@ def test_poll_replies_are_rationed_without_starving_the_desk(simulate):
         desk_answers += len(sim.take(desk.art_poll())) if tick % 2500 == 2000 else 0
         sim.wait(0.001)
     assert (flood <= 32, desk_answers) == (True, 4)
+
+
+def test_a_desk_may_address_or_poll_every_port_in_turn(simulate):
+    sim = simulate(output(pixels=21 * 170, universe=21))
+    assert [sim.take(desk.art_address(0x10, page)) for page in range(1, 22)] == [[page] for page in range(1, 22)]
+    assert [address for address in range(64) if sim.take(desk.art_poll(address, address))] == list(range(20, 41))

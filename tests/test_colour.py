@@ -104,12 +104,23 @@ def test_a_supplys_limit_holds_even_while_one_wire_lags_the_other(simulate, seed
     assert 1.35 < max(totals) <= 1.4 + 1e-9
 
 
-def test_a_failing_output_keeps_its_share_of_the_supply(simulate):
+@pytest.mark.parametrize("reloads", [0, 2])
+def test_a_failing_output_keeps_its_share_of_the_supply(simulate, reloads):
     sim = simulate(SHARED)
     sim.stream(0.2, lambda: sim.sacn(1, [0] * 300), lambda: sim.sacn(2, [255] * 300))
     sim.engine.stage.stuck = lambda name: name == "b"
     sim.stream(1, lambda: sim.sacn(1, [255] * 300), lambda: sim.sacn(2, [0] * 300))
+    for _ in range(reloads):
+        sim.repatch(SHARED)
+        sim.wait(0.5)
     assert sim.shown("a")[0] == 0
+
+
+def test_after_a_restart_no_strip_on_a_supply_is_left_with_a_picture_that_is_not_counted(simulate):
+    sim = simulate(SHARED, running_for=0)
+    sim.stream(2, lambda: sim.sacn(1, [255] * 300))
+    assert sim.frames["b"][0] == (sim.frames["a"][0][0], bytes(300))
+    assert sim.shown("a")[0] == 208
 
 
 SEGMENTS = (
@@ -170,3 +181,12 @@ def test_a_pattern_obeys_the_current_limit(simulate):
 def test_a_wrong_test_is_refused(simulate, keys, told):
     with pytest.raises(UsageError, match=told):
         start(simulate(SEGMENTS), **keys)
+
+
+def test_a_pattern_outlives_a_reload_unless_its_pixel_has_gone(simulate):
+    sim = simulate(output(pixels=20))
+    start(sim, "pixel", 15)
+    sim.repatch(output(pixels=15))
+    assert sim.settled() == [0] * 42 + [255] * 3
+    sim.repatch(output(pixels=10))
+    assert sim.engine.stage.chains["chain"].override is None

@@ -17,8 +17,8 @@ def playing(sim, first=1, size=510, protocol="sacn", look=LOOK, pad=512, **keys)
 
 @pytest.mark.parametrize(
     "look",
-    [LOOK, bytes(3072), bytes([0, 0, 255] * 1024), bytes([255, 0, 0] * 1024)],
-    ids=["amber", "black", "blue", "red"],
+    [LOOK, bytes(3072), bytes([0, 0, 255] * 1024), bytes([255, 0, 0] * 1024), bytes(([0] * 3 + [255] * 3) * 512)],
+    ids=["amber", "black", "blue", "red", "every other"],
 )
 @pytest.mark.parametrize("span", [False, True])
 @pytest.mark.parametrize("protocol", ["sacn", "artnet"])
@@ -108,3 +108,54 @@ def test_a_fast_desk_is_told_once(simulate):
         news += sim.diagnosis.update(sim.engine, sim.readings(wires={"chain": wire}), sim.now)
     (hint,) = news
     assert "gets 44 frames a second and its wire carries 32" in hint.message
+
+
+def test_a_neighbours_universe_is_not_taken_for_a_shift(simulate):
+    sim = simulate(output(pixels=1), running_for=0)
+    ours, theirs = lambda: sim.sacn(1, [9] * 3), lambda: sim.sacn(2, [9] * 3, source=2)
+    assert sim.hints(theirs) == {}  # ours may be idle
+    sim.stream(1, ours, theirs)
+    assert sim.hints(theirs, seconds=6).keys() == {"signal_lost"}
+
+
+def test_a_desk_that_is_renumbered_is_taken_for_a_shift(simulate):
+    sim = simulate(output(pixels=1))
+    sim.stream(1, lambda: sim.sacn(1, [9] * 3))
+    assert sim.hints(lambda: sim.sacn(2, [9] * 3), seconds=6).keys() == {"universe_off_by_one"}
+
+
+def test_a_desk_that_sends_only_changes_is_not_taken_for_a_broken_cable(simulate):
+    sim = simulate(output())
+    sim.stream(1, playing(sim))
+    assert "the desk still sends others" in sim.hints(playing(sim, look=LOOK[:510]), seconds=6)["signal_lost"]
+
+
+def test_a_masked_desk_that_stops_its_sync_freezes_nothing(simulate):
+    sim = simulate(output())
+    desks = playing(sim, priority=120), playing(sim, source=2, sync=9)
+    sim.stream(0.04, *desks, lambda: sim.take(desk.sacn_sync(9, 1, source=2)))
+    assert sim.hints(*desks, seconds=6).keys() == {"masked"}
+
+
+def test_a_master_dimmer_that_was_never_raised(simulate):
+    sim = simulate(output(pixels=1, address=4, dimmer="2/1"))
+    dark, lit = lambda: sim.sacn(1, [9, 9, 9, 0, 0, 0, 9]), lambda: sim.sacn(1, [0, 0, 0, 0, 0, 9])
+    assert "at 2/1 has not arrived" in sim.hints(lit)["held_dark"]
+    assert sim.hints(dark, lambda: sim.sacn(2, [0])) == {}
+    assert "at 2/1 is at zero" in sim.hints(lit, lambda: sim.sacn(2, [0]))["held_dark"]
+    assert sim.hints(lit, lambda: sim.sacn(2, [1])) == {}
+    assert sim.hints(lit, lambda: sim.sacn(2, [0])) == {}  # a blackout
+
+
+def test_a_patch_that_keeps_the_strip_dark_or_deaf(simulate):
+    sim = simulate(output(brightness=0) + table("[input]", protocols=["sacn"]))
+    hints = sim.hints()
+    assert "brightness = 0" in hints["held_dark"] and "protocols allows no other" in hints["no_data"]
+
+
+def test_hiccups_are_not_blamed_on_the_desk(simulate):
+    sim = simulate(output())
+    for second in range(5):
+        sim.stream(1, playing(sim), hz=4)
+        wire = WireReading(frames=28 * second, skipped=2 * second, sent_at=sim.now, frame_s=0.012)
+        assert sim.diagnosis.update(sim.engine, sim.readings(wires={"chain": wire}), sim.now) == []

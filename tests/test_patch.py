@@ -115,6 +115,17 @@ MISTAKES = [
         output(node="a") + output("b", node="b") + table("[[supply]]", name="s", max_amps=9, feeds=["chain", "b"]),
         "different nodes",
     ),
+    (
+        output("left")
+        + BARE.replace("18", "10")
+        + segment(name="Left", universe=9)
+        + table("[[supply]]", name="s", max_amps=9, feeds=["left"]),
+        "is an output, and also a segment of another",
+    ),
+    (output().replace("1024", "1.000"), "could mean 1 or 1000"),
+    (output(zigzag=True), 'did you mean "serpentine"'),
+    (output() + "address = 2/17\n", "put text in quotes"),
+    (output().replace("[[output]]", "[output]"), "double brackets"),
     (output() + table("[input]", allow=["desk"]), "IPv4"),
     (output() + table("[input]", sacn_port=6454), "must differ"),
     (output(universe=40000) + table("[input]", protocols=["artnet"]), "last Port-Address"),
@@ -197,3 +208,26 @@ def test_the_report_covers_a_show_node_by_node():
         ("pi-centre", 7, 1020),
         ("pi-right", 13, 1020),
     ]
+
+
+@pytest.mark.parametrize(("slot", "warnings"), [("1/31", 1), ("1/510", 1), ("1/511", 0), ("2/1", 1), ("3/1", 0)])
+def test_a_dimmer_on_any_segments_colour_slot_is_told(read, slot, warnings):
+    patch = read(output("a", 10, dimmer=slot) + output("b", 200, gpio=10, address=31))
+    assert sum('colour slot of [[output]] "b"' in each for each in patch.warnings) == warnings
+
+
+def test_three_decimals_are_fine_where_a_fraction_is(read):
+    (chain,) = read(output() + "gamma = 2.000\nwhite_balance = [1.000, 0.900, 1.000]\n").outputs
+    assert (chain.gamma, chain.white_balance[:3]) == (2, (1, 0.9, 1))
+
+
+@pytest.mark.parametrize(("universe", "told"), [(1, ""), (2, 'inside [[output]] "a", which runs to 2/390'), (3, "")])
+def test_an_overlap_that_is_no_plain_mirror_is_told(read, universe, told):
+    warnings = read(output("a", 300) + output("b", 100, gpio=13, universe=universe)).warnings
+    assert [told in each for each in warnings] == [True] * bool(told)
+
+
+def test_one_supply_for_two_voltages_is_told(read):
+    chains = output("a", 1) + output("b", 1, gpio=10, chip="ws2812b")
+    (warning,) = read(chains + table("[[supply]]", name="s", max_amps=5, feeds=["a", "b"])).warnings
+    assert "mixes 5 V and 12 V" in warning

@@ -18,10 +18,31 @@ def test_a_chain_moved_to_another_universe_waits_for_it_in_place_of_showing_blac
     sim = simulate(output(pixels=1))
     sim.sacn(1, [1] * 3)
     sim.repatch(output(pixels=1, universe=2))
-    sim.wait(0.03)
+    sim.wait(1)
     sim.sacn(2, [2] * 3)
     sim.wait(1)
     assert [frame for _, frame in sim.frames["chain"]] == [b"\1" * 3, b"\2" * 3]
+
+
+def test_a_universe_that_nobody_sends_does_not_stop_a_running_chain(simulate):
+    sim = simulate(output(pixels=170))
+    sim.sacn(1, [1] * 510)
+    sim.repatch(output(pixels=171))
+    for level in range(2, 7):
+        sim.stream(0.04, lambda level=level: sim.sacn(1, [level] * 510))
+    assert sim.shown() == b"\6" * 510 + bytes(3)
+
+
+def test_a_writer_that_stalls_does_not_get_its_first_half_applied(node):
+    bridge = node(output(pixels=1)).start()
+    whole = bridge.file.read_text()
+    with bridge.file.open("w") as file:
+        print(output(pixels=1), end="", file=file, flush=True)
+        stalled_at = bridge.status()["uptime_s"]
+        until(lambda: bridge.status()["uptime_s"] > stalled_at + 1.3)
+        file.write(whole.removeprefix(output(pixels=1)))
+    until(lambda: "reloaded" in bridge.log)
+    assert "needs a restart" not in bridge.log
 
 
 def test_saving_applies_with_no_black_frame_on_what_remains(node):

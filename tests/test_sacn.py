@@ -153,6 +153,52 @@ def test_a_pulled_cable_does_not_flash_the_backup(simulate):
     assert not sim.engine.receiver.roster.universes[1].sources
 
 
+def test_a_pulled_cable_does_not_flash_an_artnet_backup(simulate):
+    sim = simulate(ONE)
+    sim.stream(2, lambda: sim.sacn(1, [200] * 6, priority=150), lambda: sim.artnet(1, [30] * 6, ip="10.0.0.2"))
+    sim.wait(20)
+    assert {frame for _, frame in sim.frames["chain"]} == {bytes([200] * 6)}
+    assert not sim.engine.receiver.roster.universes[1].sources
+
+
+def test_a_dying_source_keeps_its_per_address_priorities_to_the_end(simulate):
+    sim = simulate(ONE)
+    main, other = lambda: sim.sacn(1, [200] * 6), lambda: sim.sacn(1, [50, 0], source=2, priority=150)
+    sim.stream(0.04, main, lambda: sim.sacn(1, [150, 0], source=2, priority=150, start_code=0xDD))
+    sim.stream(1.9, main, other)
+    sim.stream(3, main)
+    assert {frame[:2] for _, frame in sim.frames["chain"]} == {bytes([200, 200]), bytes([50, 200])}
+
+
+def test_per_address_priorities_take_all_of_a_desks_universes_in_one_frame(simulate):
+    sim = simulate(TWO)
+    desks = desk_on_both(sim, 10), desk_on_both(sim, 200, source=2)
+    sim.stream(1, desks[0])
+    for priority, level in ((150, 200), (50, 10)):
+        sim.stream(0.1, *desks)
+        for universe in (1, 2):
+            sim.sacn(universe, [priority] * 510, source=2, start_code=0xDD)
+            sim.wait(0.01)
+        sim.stream(0.1, *desks)
+        assert sim.shown() == bytes([level] * 513)
+    assert all(len(set(frame)) == 1 for _, frame in sim.frames["chain"])
+
+
+@pytest.mark.parametrize(("priority", "level"), [(120, 200), (80, 10)])
+def test_two_desks_first_heard_in_mid_frame_do_not_split_the_chain_for_long(simulate, priority, level):
+    sim = simulate(TWO, running_for=0)
+    sim.sacn(2, [200] * 510, source=2, priority=priority)
+    sim.stream(0.12, desk_on_both(sim, 10), desk_on_both(sim, 200, source=2, priority=priority))
+    assert sim.shown() == bytes([level] * 513)
+
+
+def test_a_still_source_that_never_counts_joins_others(simulate):
+    sim = simulate(ONE)
+    still = lambda: sim.take(desk.sacn(1, b"\xff" * 6, 1, source=2, priority=200))
+    sim.stream(1.5, lambda: sim.sacn(1, [10] * 6), still)
+    assert sim.settled() == [255] * 6
+
+
 def test_past_eight_sources_only_a_higher_priority_gets_in(simulate):
     sim = simulate(ONE)
     crowd = [lambda n=n: sim.sacn(1, [n] * 6, source=n, priority=100 - n) for n in range(1, 9)]

@@ -62,6 +62,8 @@ def test_each_form_reads_as_the_clean_one(read, form):
         (CLEAN.replace("1024", "1,024"), 'row 2: "9/1" stands under no heading'),
         (CLEAN.replace("reverse", "reversed"), 'row 1: unknown column "reversed"; did you mean "reverse"?'),
         (CLEAN.replace("address", "DMX start address"), 'unknown column "DMX start address"'),
+        (CLEAN.replace("address", "DMX"), 'did you mean "address"?'),
+        (CLEAN.replace("address", "Channel"), 'did you mean "address"?'),
         (CLEAN.replace("dimmer", "address"), '"address" stands twice'),
         (CLEAN.replace("chain,B", ",B"), "row 3: output: is missing"),
         (CLEAN.replace("Café", '"Café'), "row 2: is not valid CSV"),
@@ -78,6 +80,19 @@ def test_what_is_ambiguous_is_refused_with_its_row_and_cause(read, content, told
 def test_guesses_are_told(read):
     assert "Windows-1252" in read(CLEAN.encode("cp1252")).warnings[0]
     assert '"Crew" is not a segment key' in read(CLEAN.replace("dimmer", "dimmer,Crew")).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "told"),
+    [
+        ("chain,1,024,1,1,\n", "row 2: has more cells than the header; if 1,024 is one number"),
+        ("chain,10,1,1,\nchain,10,1", "row 3: has fewer cells than the header and no line end"),
+        ('chain,10,1,1,"\nchain,10,2,1,"\n', "row 2: a quoted cell runs on over what looks like another row"),
+    ],
+)
+def test_slips_that_still_make_valid_csv_are_told(read, rows, told):
+    (warning,) = read("output,pixels,universe,address,notes\n" + rows).warnings
+    assert told in warning
 
 
 @pytest.mark.parametrize(("name", "code_page"), [("Сцена", "cp1251"), ("表示", "cp932"), ("Café", "mac-roman")])

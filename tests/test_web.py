@@ -1,6 +1,9 @@
 import json
+import re
 import socket
+from pathlib import Path
 
+import psutil
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -93,3 +96,21 @@ def test_a_hostile_name_stays_one_plain_line_in_the_log(node):
         )
     )
     assert '">\ufffd[2J\ufffd[bold]" (127.0.0.1)' in bridge.log
+
+
+def test_the_server_cannot_reach_raw_memory(node):
+    bridge = node(output(pixels=1)).start()
+    bridge.status()
+    (server,) = psutil.Process(bridge.process.pid).children()
+    permitted = re.search(r"CapPrm:\s*(\w+)", Path(f"/proc/{server.pid}/status").read_text())[1]
+    assert not int(permitted, 16) >> 17 & 1  # CAP_SYS_RAWIO
+
+
+def test_the_api_answers_a_wrong_route_in_json(node):
+    status, body = node(output(pixels=1)).start().http("/api/universes/abc")
+    assert (status, json.loads(body)) == (404, {"error": "the API has no GET /api/universes/abc"})
+
+
+def test_the_log_gives_an_address_that_a_phone_can_use(node, network):
+    bridge = node(output(pixels=1), host=network.host(), web={"listen": "0.0.0.0:8080"}).start()
+    until(lambda: f"the page is at http://{bridge.ip}:8080/" in bridge.log)

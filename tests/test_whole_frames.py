@@ -178,12 +178,43 @@ def test_packets_that_arrive_twice_are_applied_once(simulate, protocol):
     assert sim.dropped == {"duplicate": 350}
 
 
-@pytest.mark.parametrize("order", [[5, 6, 7, 1, 2, 3, 4], [7, 6, 5, 4, 3, 2, 1]])
-def test_a_burst_in_any_fixed_order_is_whole(simulate, order):
-    sim = simulate(output())
+@pytest.mark.parametrize("gap_s", [0.0001, 0.0011, 0.002])
+@pytest.mark.parametrize("order", [[5, 6, 7, 1, 2, 3, 4], [7, 1, 2, 3, 4, 5, 6], [7, 6, 5, 4, 3, 2, 1]])
+def test_a_burst_in_any_fixed_order_is_whole(simulate, order, gap_s):
+    sim = simulate(output(), running_for=0)
     for frame in range(1, 60):
         for universe in order:
             sim.sacn(universe, [frame] * 510)
-            sim.wait(100e-6)
+            sim.wait(gap_s)
         sim.wait(0.022)
     assert seen(sim) == [bytes([frame]) * 7 for frame in range(1, 60)]
+
+
+def test_a_restart_under_a_desk_with_idle_universes_shows_no_black(simulate):
+    sim = simulate(output(), running_for=0)
+    for frame in range(60):
+        for universe in ALL:
+            if universe < 4 or frame % 30 == 22 + universe:
+                sim.sacn(universe, [frame + 1] * 510)
+        sim.wait(1 / 30)
+    assert len(seen(sim)) == 31
+    assert all(all(picture) for picture in seen(sim))
+
+
+@pytest.mark.parametrize("hz", RATES)
+@pytest.mark.parametrize("chance", [0.2, 0.5, 0.8])
+def test_universes_that_change_at_random_are_never_torn_nor_counted_as_lost(simulate, chance, hz):
+    sim, rng, state, pictures = simulate(output()), random.Random(1), dict.fromkeys(ALL, 0), set()
+    for frame in range(1, 250):
+        sim.run_to(frame / hz)
+        for universe in ALL:
+            if frame < 10 or rng.random() < chance:
+                state[universe] = frame
+                sim.sacn(universe, [frame] * 510)
+                sim.wait(0.0001)
+        pictures.add(bytes(state.values()))
+    sim.wait(0.1)
+    assert set(seen(sim)) <= pictures
+    # Very sparse changes hide a fast desk's period, and two of its frames may go out as the later one.
+    assert len(set(seen(sim))) >= (0.75 if chance < 0.5 and hz > 40 else 0.97) * len(pictures)
+    assert sim.engine.stage.chains["chain"].partial_frames == 0

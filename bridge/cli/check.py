@@ -3,7 +3,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
-from bridge.outputs.machine import this_board
+from bridge.outputs.machine import pin_findings, this_board
 from bridge.patch.faults import PatchError
 from bridge.patch.load import load
 from bridge.status.report import report
@@ -19,7 +19,10 @@ def main(args: Namespace) -> None:
             print(json.dumps({"ok": False, "errors": error.faults}, indent=2))
         raise
     warn(patch.warnings)
-    found = report(patch, this_board())
+    board = this_board()
+    if board and not patch.nodes:
+        warn(f"{each.message}; {each.fix}" for each in pin_findings(patch.outputs, board) if each.fix)
+    found = report(patch, board)
     print(json.dumps(found, indent=2) if args.json else "\n".join(_lines(found)))
 
 
@@ -32,7 +35,7 @@ def _lines(found: Json) -> Iterator[str]:
         for name in node["outputs"]:
             yield from _output(outputs[name])
     for supply in found["supplies"]:
-        yield f'\nSupply "{supply["name"]}" feeds {", ".join(supply["outputs"])}'
+        yield f'\nSupply "{supply["name"]}" feeds {supply["pixels"]} pixels of {", ".join(supply["outputs"])}'
         yield f"  Power    {_amps(supply)}"
 
 

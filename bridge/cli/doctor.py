@@ -1,13 +1,11 @@
 import json
-import re
 from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
 from bridge.errors import BridgeError
-from bridge.hardware.boards import Board
-from bridge.outputs import machine
-from bridge.outputs.machine import CONFIG_TXT, Finding, boot_fix
+from bridge.outputs import boot, machine
+from bridge.outputs.machine import Finding
 from bridge.patch.model import Patch
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import listen_on
@@ -16,8 +14,6 @@ from bridge.text import printable
 
 _QUEUED_BYTES_A_PACKET = 2304  # what the kernel charges for a full universe with some network drivers
 _QUEUED_FRAMES = 4
-_BLACKLIST = "/etc/modprobe.d/pixelbridge.conf"
-_SECTIONS = {"Pi 3": ("pi3", "pi3+", "pi02"), "Pi 4": ("pi4", "pi400", "cm4"), "Pi 5": ("pi5", "pi500", "cm5")}
 
 
 def main(args: Namespace) -> int:
@@ -26,7 +22,7 @@ def main(args: Namespace) -> int:
     board = machine.this_board()
     findings = [Finding("board", machine.model())] if board else []
     findings += machine.inspect(patch.outputs, board)
-    findings += _boot_config(patch, board) if board else []
+    findings += boot.inspect(patch.outputs, board) if board else []
     findings += _network(patch)
     faults = sum(each.fix is not None for each in findings)
     if args.json:
@@ -46,48 +42,6 @@ def main(args: Namespace) -> int:
     return 1 if faults else 0
 
 
-def _settings(board: Board) -> dict[str, str]:
-    """config.txt as the firmware reads it: sections for other boards are skipped, and the last value counts."""
-    settings, applies = {}, True
-    for line in machine.read(CONFIG_TXT).splitlines():
-        line = line.partition("#")[0].strip()
-        if section := re.fullmatch(r"\[(.*)\]", line):
-            applies = section[1].lower() in ("all", *_SECTIONS[board.name])
-        elif applies:
-            for setting in line.removeprefix("dtparam=").split(",") if line.startswith("dtparam=") else [line]:
-                key, _, value = setting.partition("=")
-                settings[key.strip()] = value.strip() or "on"
-    return settings
-
-
-def _turn_off(parameter: str, message: str) -> Finding:
-    """Changed where it stands: a dtparam added after a dtoverlay line may go to that overlay."""
-    fix = f"change dtparam={parameter}=on to dtparam={parameter}=off in {CONFIG_TXT}, then reboot"
-    return Finding("audio", message, fix, ((CONFIG_TXT, f"dtparam={parameter}=off"),))
-
-
-def _boot_config(patch: Patch, board: Board) -> Iterator[Finding]:
-    """Things that let the bridge start, and then garble its pixels."""
-    settings = _settings(board)
-    drivers = {output.driver for output in patch.outputs if not output.gpio or board.drives(output.gpio)}
-    if "spi" in drivers and board.pinned_clock:
-        if lacking := [line for line in board.pinned_clock if settings.get(line.split("=")[0]) != line.split("=")[1]]:
-            yield boot_fix(
-                "core clock", "it is not pinned, and SPI pulses stretch when it changes", CONFIG_TXT, *lacking
-            )
-        else:
-            yield Finding("core clock", "it is pinned")
-    if "pwm" in drivers:
-        if settings.get("audio") == "on":
-            yield _turn_off("audio", "analogue audio is on, and it uses PWM too")
-        elif re.search(r"^snd_bcm2835\b", machine.read("/proc/modules"), re.MULTILINE):
-            yield boot_fix("audio", "the analogue audio driver is loaded", _BLACKLIST, "blacklist snd_bcm2835")
-        else:
-            yield Finding("audio", "analogue audio is off")
-    if "pcm" in drivers and settings.get("i2s") == "on":
-        yield _turn_off("i2s", "I2S audio is on, and it uses PCM too")
-
-
 def _network(patch: Patch) -> Iterator[Finding]:
     wanted, present = patch.input.interface, interfaces.scan()
     chosen = [each for each in present if (each.answers_to(wanted) if wanted else each.name != "lo")]
@@ -96,9 +50,11 @@ def _network(patch: Patch) -> Iterator[Finding]:
     elif chosen:
         fix = f"plug in the cable and give it an address in the desk's subnet; sudo ip link set {chosen[0].name} up"
         yield Finding("interface", f"{chosen[0].name} is down, or has no IPv4 address", fix)
-    else:
+    elif wanted:
         fix = f"set interface under [input] to one of {', '.join(each.name for each in present)}"
-        yield Finding("interface", f'there is no interface "{wanted}"' if wanted else "there is no network", fix)
+        yield Finding("interface", f'there is no interface "{wanted}"', fix)
+    else:
+        yield Finding("interface", "there is no network", "connect this machine to the desk's network")
     for protocol, port in network.ports(patch.input).items():
         try:
             listener.bind(protocol, network.bind_address(patch.input), port).close()

@@ -68,10 +68,16 @@ def _parser() -> argparse.ArgumentParser:
     send.add_argument(
         "--to", metavar="HOST", default="127.0.0.1", help='an address, or "multicast" for sACN (127.0.0.1)'
     )
-    send.add_argument("--protocol", type=str.lower, choices=["sacn", "artnet"], default="sacn", help="(sacn)")
+    send.add_argument(
+        "--protocol",
+        type=lambda name: name.lower().replace("-", ""),
+        choices=["sacn", "artnet"],
+        default="sacn",
+        help="(sacn)",
+    )
     send.add_argument("--port", type=_between(1, 65535), help="(the protocol's own)")
     send.add_argument("--universe", type=_between(1, 63999), default=1, help="the first one; 1 is Art-Net 0:0:0 (1)")
-    send.add_argument("--pixels", type=_between(1, 200_000), default=1024, help="whole pixels in each universe (1024)")
+    send.add_argument("--pixels", type=_between(1, 200_000), default=1024, help="in all, 170 RGB to a universe (1024)")
     send.add_argument("--channels", type=str.lower, choices=["rgb", "rgbw"], default="rgb", help="(rgb)")
     send.add_argument("--fps", type=_between(1, 200, float), default=30, help="(30)")
     send.add_argument("--priority", type=_between(0, 200), default=100, help="for sACN (100)")

@@ -83,7 +83,7 @@ def _screen(view: Json, detailed: int | None) -> Group:
                 source["address"],
                 TITLES[source["protocol"]],
                 priority,
-                f"{source['rate']:.0f}",
+                f"{source['rate']:.0f}" if source["rate"] else "-",  # it takes two seconds to measure
             ]
             cells += ["yes", row["sync"], first_levels] if source["winning"] else ["no"]
             table.add_row(*map(Text, cells))  # Text, or a source's name would be read as markup

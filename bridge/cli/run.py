@@ -3,6 +3,8 @@ import logging
 from argparse import Namespace
 
 from bridge.cli.log import logging_from, warn
+from bridge.errors import BridgeError
+from bridge.runtime import system
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import WebHost
@@ -19,7 +21,11 @@ def main(args: Namespace) -> None:
     patch = setup.read()
     warn(patch.warnings)
     with logging_from(logging.INFO):
-        service = Service(setup, patch)
+        try:
+            service = Service(setup, patch)
+        except BridgeError:
+            system.delay_restart()
+            raise
         with service.started(), WebHost(service):
             for output in patch.outputs:
                 where = "a virtual strip" if setup.simulate else output.pin
@@ -30,6 +36,8 @@ def main(args: Namespace) -> None:
                     where,
                     name_universes(output.universes),
                 )
+            for warning in setup.warnings(patch):
+                log.warning("%s", warning)
             heard = " and ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in ports(patch.input).items())
             log.info("listening for %s, on %s", heard, patch.input.interface or "all interfaces")
             service.loop.run()

@@ -39,10 +39,8 @@ def main(args: Namespace) -> None:
 
     def show() -> None:
         light(pattern, min(seconds + 1, MAX_TEST_S))
-        print(
-            f"{pattern.name} on {', '.join(output.name for output in chosen)} for {seconds:g} s. Ctrl-C stops.",
-            flush=True,
-        )
+        where = f"segment {args.segment} of " * bool(args.segment) + ", ".join(output.name for output in chosen)
+        print(f"{pattern.name} on {where} for {seconds:g} s. Ctrl-C stops.", flush=True)
         for _ in beats(0.05, seconds, lambda: service.loop.stopping):
             if fault := next((wire.fault for wire in service.bank.wires if wire.fault), None):
                 raise BridgeError(fault)
@@ -60,6 +58,7 @@ def main(args: Namespace) -> None:
     with logging_from(logging.CRITICAL):
         service = Service(replace(setup, path=None), patch)
         with service.started():
+            warn(setup.warnings(patch))
             accompany(service, find_order if pattern.name == "order" else show)
 
 

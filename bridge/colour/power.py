@@ -62,6 +62,7 @@ class Draft:
 class _Load:
     """The pixels of one output on one supply."""
 
+    supply: str
     output: str
     pixels: Pixels
     linger_s: float
@@ -109,6 +110,20 @@ class Limiter:
         for load in self._loads.get(output.name, []):
             load.latest_ma = draw_ma(output.chip, values[load.pixels])
 
+    def inherit(self, name: str, before: "Limiter", old_name: str, stuck: Callable[[str], bool], now: float) -> None:
+        """Go on reserving for older frames, which a slow or failing strip may still show."""
+        old_loads = before._loads.get(old_name, [])
+        for load in self._loads.get(name, []):
+            same = [old for old in old_loads if old.supply == load.supply] or old_loads
+            load.replaced.append((now + load.linger_s, sum(old.reserved_ma(now, stuck(name)) for old in same)))
+
+    def sharers(self, name: str) -> set[str]:
+        """The other outputs on this one's supplies."""
+        own = {load.supply for load in self._loads.get(name, [])}
+        return {load.output for _, loads in self._supplies if loads and loads[0].supply in own for load in loads} - {
+            name
+        }
+
     def apply(self, drafts: dict[str, Draft], stuck: Callable[[str], bool], now: float) -> None:
         """Limit the drafts in place, and add one for each other output whose share of a supply has changed."""
         for name, draft in drafts.items():
@@ -153,6 +168,11 @@ def _loads(supply: Supply, frame_s: Mapping[str, float]) -> list[_Load]:
     for feed in supply.feeds:
         runs.setdefault(feed.output, []).append(slice(feed.start - 1, feed.start - 1 + feed.pixels))
     return [
-        _Load(name, parts[0] if len(parts) == 1 else np.r_[tuple(parts)], 2 * frame_s[name] + _HANDOVER_MARGIN_S)
+        _Load(
+            supply.name,
+            name,
+            parts[0] if len(parts) == 1 else np.r_[tuple(parts)],
+            2 * frame_s[name] + _HANDOVER_MARGIN_S,
+        )
         for name, parts in runs.items()
     ]

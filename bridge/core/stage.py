@@ -11,9 +11,9 @@ from bridge.frames.roster import Roster
 from bridge.patch.model import Output, Patch
 from bridge.text import did_you_mean
 
-# A start or a reload may land inside a frame. For this long a chain waits for universes that it has not heard yet,
-# rather than show them black. After a crash the strip still holds its picture, and idle universes take a second.
-_START_SETTLE_S, _RELOAD_SETTLE_S = 1.1, 0.1
+# After a start or a reload the strip still holds a picture. So a chain waits for universes that it has not heard yet,
+# rather than show them black: long enough for an idle one to repeat, or briefly if that would stop a running show.
+_SETTLE_S, _BRIEF_S = 1.1, 0.1
 MAX_TEST_S = 3600
 
 
@@ -26,7 +26,7 @@ class Stage:
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
         self.due_at = math.inf
         self._roster = roster
-        self._settled_at: float = max(now + _RELOAD_SETTLE_S, before._settled_at) if before else now + _START_SETTLE_S
+        self._settled_at, self._brief_at = now + _SETTLE_S, now + _BRIEF_S
         self._latest: dict[str, bytes] = {}
         if before:
             self._inherit(before, now)
@@ -37,24 +37,27 @@ class Stage:
         for name, chain in self.chains.items():
             if old := on_pin.get(chain.output.pin):
                 chain.started, chain.partial_frames = old.started, old.partial_frames
-                if old.override and _same_shape(old.output, chain.output):
+                if old.override and _still_fits(old.override, old.output, chain.output):
                     chain.override = old.override
                 if frame := before._latest.get(old.output.name):
                     self._latest[name] = frame
                     self.limiter.assume(chain.output, frame)
+                self.limiter.inherit(name, before.limiter, old.output.name, self.stuck, now)
             if chain.started or any(self._roster.universes[number].heard for number in chain.universes):
                 chain.due_at = self.due_at = now
 
     def draw(self, changed: Set[int], now: float) -> dict[str, bytes]:
         drafts = {}
         due_at = math.inf
-        for name, chain in self.chains.items():
+        for chain in self.chains.values():
             if chain.due_at <= now or not chain.universes.isdisjoint(changed):
-                if now < self._settled_at and self._lacks_universes(chain):
+                if now < self._settled_at and self._waits(chain, changed, now):
                     chain.due_at = self._settled_at
                 else:
-                    chain.started = True
-                    drafts[name] = Draft(chain.output.chip, *chain.draw(now))
+                    for each in (chain,) if chain.started else self._starting_with(chain):
+                        each.started = True
+                        drafts[each.output.name] = Draft(each.output.chip, *each.draw(now))
+                        due_at = min(due_at, each.due_at)
             due_at = min(due_at, chain.due_at)
         if self.limiter.active:
             self.limiter.apply(drafts, self.stuck, now)
@@ -63,8 +66,17 @@ class Stage:
         self._latest |= frames
         return frames
 
-    def _lacks_universes(self, chain: Chain) -> bool:
-        return not chain.override and not all(self._roster.universes[number].heard for number in chain.universes)
+    def _starting_with(self, chain: Chain) -> list[Chain]:
+        """Until its first frame, nobody knows what a strip draws. So the chains on one supply start together."""
+        sharers = (self.chains[name] for name in self.limiter.sharers(chain.output.name))
+        return [chain, *(each for each in sharers if not each.started)]
+
+    def _waits(self, chain: Chain, changed: Set[int], now: float) -> bool:
+        moving = not chain.universes.isdisjoint(changed)
+        if chain.override or (chain.started and moving and now >= self._brief_at):
+            return False
+        chains = [chain] if chain.started else self._starting_with(chain)
+        return not all(self._roster.universes[number].heard for each in chains for number in each.universes)
 
     def count_partial(self, holes: Iterable[set[int]]) -> None:
         for lacking in holes:
@@ -120,5 +132,9 @@ class Stage:
                 chain.due_at = self.due_at = -math.inf
 
 
-def _same_shape(one: Output, other: Output) -> bool:
-    return one.size == other.size and [s.on_chain for s in one.segments] == [s.on_chain for s in other.segments]
+def _still_fits(test: Override, old: Output, new: Output) -> bool:
+    """A test outlives a reload, since counting pixels and saving the patch go together."""
+    if len(old.order) != len(new.order) or (test.segment is not None and len(old.segments) != len(new.segments)):
+        return False
+    pixels = (new if test.segment is None else new.segments[test.segment]).pixels
+    return test.pattern.name != "pixel" or test.pattern.number <= pixels

@@ -12,6 +12,7 @@ PAUSE_S = 0.001  # packets further apart than this were spaced on purpose
 _SLOWEST_PERIOD_S = 0.11
 _WIDEST_SPACING_S = 0.021  # two universes paced over a 25 Hz frame
 _SILENCE_SPACINGS = 3
+_SPACING_SHARE = 0.85  # of a period
 _LAPS = 5
 _CONVICTION = 3
 
@@ -58,8 +59,8 @@ class Rhythm:
         if len(self._gaps) < 2:
             return
         spacing_s, widest_s = sorted(self._gaps)[-2:]
-        if spacing_s > _WIDEST_SPACING_S:
-            return
+        if spacing_s > min(_WIDEST_SPACING_S, _SPACING_SHARE * min(self._periods)):
+            return  # with sparse changes a lap spans several frames
         self._spacings.append(spacing_s)
         self.spacing_s = _median(self._spacings)
         wrap_gaps = [gap_s for gap_s, step in zip(self._gaps, self._steps, strict=True) if step <= 0]

@@ -11,6 +11,9 @@ PWM_CHANNELS = {12: 0, 18: 0, 13: 1, 19: 1}
 PCM_PIN = 21
 # An SPI bus also takes its clock, MISO and chip-select pins. By MOSI pin:
 SPI_PINS = {10: range(8, 12), 2: range(4), 6: range(4, 8), 14: range(12, 16), 20: range(18, 22)}
+SPI0_SECOND_SELECT = 7  # SPI0 holds it too, unless it is enabled with this line:
+SPI0_ONE_SELECT = "dtoverlay=spi0-1cs"
+LONGEST_CHAIN = {"pwm": 2700, "pcm": 5400}  # in pixels, by rpi_ws281x's README
 PINS = sorted({*PWM_CHANNELS, PCM_PIN, *SPI_PINS})
 
 

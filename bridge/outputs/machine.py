@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.hardware.boards import Board, from_model
+from bridge.hardware.boards import SPI0_ONE_SELECT, SPI0_SECOND_SELECT, SPI_PINS, Board, from_model
 from bridge.patch.model import Output
 from bridge.patch.wiring import Pin, WirePlan, clashes, plan_wires, spi_bus
 
@@ -45,13 +45,7 @@ def boot_fix(topic: str, message: str, path: str, *lines: str) -> Finding:
     )
 
 
-def inspect(outputs: Sequence[Output], board: Board | None) -> Iterator[Finding]:
-    """Everything without which the hardware cannot be opened."""
-    if board is None and any(output.gpio for output in outputs):
-        fix = "add --simulate to run without hardware, or give each output the `device` of a spidev"
-        yield Finding("board", "this machine is not a Raspberry Pi, so it has no GPIO pins", fix)
-        return
-    usable = []
+def pin_findings(outputs: Sequence[Output], board: Board | None) -> Iterator[Finding]:
     for output in outputs:
         if board and output.gpio and not board.drives(output.gpio):
             pins = " or ".join(str(gpio) for gpio in board.spi_buses)
@@ -59,7 +53,17 @@ def inspect(outputs: Sequence[Output], board: Board | None) -> Iterator[Finding]
             yield Finding("pin", message, f"move the chain to an SPI pin: gpio = {pins}")
         else:
             yield Finding("pin", f'"{output.name}": {output.pin}, by {output.driver.upper()}')
-            usable.append(output)
+
+
+def inspect(outputs: Sequence[Output], board: Board | None) -> Iterator[Finding]:
+    """Everything without which the hardware cannot be opened."""
+    if board is None and any(output.gpio for output in outputs):
+        fix = "add --simulate to run without hardware, or give each output the `device` of a spidev"
+        yield Finding("board", "this machine is not a Raspberry Pi, so it has no GPIO pins", fix)
+        return
+    pins = list(pin_findings(outputs, board))
+    yield from pins
+    usable = [output for output, finding in zip(outputs, pins, strict=True) if not finding.fix]
     for pin, _, reason in clashes((Pin(o.name, o.gpio, o.device, o.bit_rate) for o in usable), board):
         cause, _, fix = reason.partition("; ")
         yield Finding("pin", f'"{pin.name}": {cause}', fix)
@@ -77,6 +81,7 @@ def _access(device: str, why: str, fix: str) -> Finding:
 
 def _inspect_spi(plans: Sequence[WirePlan], board: Board | None) -> Iterator[Finding]:
     needed = 0
+    rivals = [plan for plan in plans if SPI0_SECOND_SELECT in SPI_PINS.get(plan.lines[0].gpio or -1, ())]
     for plan in plans:
         assert plan.device
         bus, line = spi_bus(plan.device), plan.lines[0]
@@ -85,7 +90,10 @@ def _inspect_spi(plans: Sequence[WirePlan], board: Board | None) -> Iterator[Fin
             yield Finding("spi", f"{plan.device} exists")
             yield _access(plan.device, "it belongs to the spi group", "sudo usermod -aG spi $USER, then log in again")
         elif board and bus is not None and known_bus:
-            yield boot_fix("spi", f"{plan.device} is missing: SPI{bus} is off", CONFIG_TXT, board.spi_overlay(bus))
+            lines = [SPI0_ONE_SELECT if bus == 0 and rivals else board.spi_overlay(bus)]
+            if plan in rivals and os.path.exists("/dev/spidev0.1"):
+                lines.insert(0, SPI0_ONE_SELECT)
+            yield boot_fix("spi", f"{plan.device} is missing: SPI{bus} is off", CONFIG_TXT, *lines)
         else:
             yield Finding(
                 "spi", f"{plan.device} is missing", "enable that SPI bus, or name a device from ls /dev/spidev*"

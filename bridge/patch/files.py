@@ -66,12 +66,17 @@ def _decode(raw: bytes, place: Place, faults: Faults, code_page: str, remedy: st
     return text
 
 
+def _float(text: str) -> float | str:
+    """`1.000` stays text: for a key that takes a whole number, it may mean a thousand."""
+    return text if re.fullmatch(r"[1-9]\d{0,2}\.000", text) else float(text)
+
+
 class TomlFile:
     """A parsed file that can say on which line each key stands, which tomllib cannot."""
 
     def __init__(self, path: Path, text: str) -> None:
         self.path = path
-        self.values: dict[str, Any] = tomllib.loads(text)
+        self.values: dict[str, Any] = tomllib.loads(text, parse_float=_float)
         self._tables: dict[str, list[tuple[int | None, dict[str, int]]]] = {"": [(None, {})]}
         top = keys = self._tables[""][0][1]
         for number, line in enumerate(text.split("\n"), 1):
@@ -94,6 +99,9 @@ class TomlFile:
 
 
 def read_toml(path: Path, faults: Faults) -> TomlFile | None:
+    if path.suffix.lower() in (".csv", ".xlsx", ".mvr", ".gdtf"):
+        faults.add(Place(path), None, 'is not a TOML file; a patch is, and may name a CSV file: sheet = "rig.csv"')
+        return None
     text = read_text(path, faults)
     if text is None:
         return None
@@ -121,4 +129,4 @@ def _advice(line: str) -> str:
         return "; write true and false in lower case"
     if "\\" in line:
         return "; write paths with / in place of \\"
-    return "; put text in quotes" if re.search(r"=\s*[A-Za-z/]", line) else ""
+    return "; put text in quotes" if re.search(r"=\s*([A-Za-z/]|\d+\s*/)", line) else ""

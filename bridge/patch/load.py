@@ -81,6 +81,7 @@ class _Reader:
             self._read_segment(place)
         outputs = {key: self._layout.finish(output, self._places[key]) for key, output in self._outputs.items()}
         self._limit("universes", len(frozenset[int]().union(*(output.universes for output in outputs.values()))))
+        self._layout.check_shared_slots()
 
         complete = not faults.errors
         tables = [(read_table(SupplyTable, at, faults), at) for at in self._tables("supply", top.supply, "supplies")]

@@ -14,6 +14,14 @@ from bridge.text import did_you_mean
 
 FORMAT_VERSION = 1
 MAX_CHAIN_PIXELS = 65_536
+# What desks and other bridges call our keys.
+SYNONYMS = {
+    **dict.fromkeys(("channel", "ch", "dmx", "dmxchannel", "startchannel"), "address"),
+    **dict.fromkeys(("zigzag", "snake"), "serpentine"),
+    **dict.fromkeys(("leds", "length", "count"), "pixels"),
+    **dict.fromkeys(("height", "columns", "rows"), "width"),
+    "pin": "gpio",
+}
 
 
 def _whole(low: int, high: int) -> object:
@@ -63,9 +71,15 @@ class TopTable(Table):
     ] = ""
     input: Annotated[dict[str, object], Field(description="one table, headed [input]")] = {}
     web: Annotated[dict[str, object], Field(description="one table, headed [web]")] = {}
-    output: Annotated[list[dict[str, object]], Field(description="tables, each headed [[output]]")] = []
-    segment: Annotated[list[dict[str, object]], Field(description="tables, each headed [[segment]]")] = []
-    supply: Annotated[list[dict[str, object]], Field(description="tables, each headed [[supply]]")] = []
+    output: Annotated[
+        list[dict[str, object]], Field(description="tables, each headed [[output]] in double brackets")
+    ] = []
+    segment: Annotated[
+        list[dict[str, object]], Field(description="tables, each headed [[segment]] in double brackets")
+    ] = []
+    supply: Annotated[
+        list[dict[str, object]], Field(description="tables, each headed [[supply]] in double brackets")
+    ] = []
 
 
 class InputTable(Table):
@@ -230,4 +244,5 @@ def _unknown(key: str, kind: type[Table]) -> str:
             return "belongs at the top of the file, above the first table"
         if home := next((title for title, other in _HOMES.items() if key in other.model_fields), None):
             return f"belongs under {home}"
-    return "unknown key" + (did_you_mean(key, kind.model_fields) or f"; the keys are {', '.join(kind.model_fields)}")
+    meant = did_you_mean(SYNONYMS.get(key, key), kind.model_fields)
+    return "unknown key" + (meant or f"; the keys are {', '.join(kind.model_fields)}")

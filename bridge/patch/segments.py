@@ -1,5 +1,6 @@
 """Gives each segment its pixels on the chain and its slots on the desk."""
 
+from bisect import bisect_left, bisect_right
 from dataclasses import replace
 
 from bridge.patch.faults import Faults, Place
@@ -92,9 +93,32 @@ class Layout:
                 found.append(("group", f"must divide each {'column' if segment.vertical else 'row'} of {run} pixels"))
         for key, message in found:
             self._faults.add(place, key, message)
-        if segment.dimmer is not None and _uses(segment, segment.dimmer):
-            self._faults.warn(place, "dimmer", "is also a colour slot of this segment")
         return not found
+
+    def check_shared_slots(self) -> None:
+        placed = [pair for pairs in self._placed.values() for pair in pairs]
+        self._check_overlaps(placed)
+        self._check_dimmers(placed)
+
+    def _check_overlaps(self, placed: list[tuple[Segment, Place]]) -> None:
+        """A mirror begins on the same slot. One that begins inside another is more often a miscount."""
+        reach: tuple[Segment, Place] | None = None
+        for segment, place in sorted(placed, key=lambda pair: (pair[0].first_slot, -pair[0].last_slot)):
+            if reach and reach[0].first_slot < segment.first_slot <= reach[0].last_slot:
+                message = f"begins at {label(segment.first_slot)}, inside {reach[1].title}, which runs to "
+                self._faults.warn(place, None, f"{message}{label(reach[0].last_slot)}; they mirror each other there")
+            if reach is None or segment.last_slot > reach[0].last_slot:
+                reach = segment, place
+
+    def _check_dimmers(self, placed: list[tuple[Segment, Place]]) -> None:
+        dimmers = {segment.dimmer: place for segment, place in reversed(placed) if segment.dimmer is not None}
+        slots = sorted(dimmers)
+        for segment, place in placed:
+            for slot in slots[bisect_left(slots, segment.first_slot) : bisect_right(slots, segment.last_slot)]:
+                if slot in dimmers and _is_colour(segment, slot):
+                    at = dimmers.pop(slot)
+                    owner = "this segment" if at is place else place.title
+                    self._faults.warn(at, "dimmer", f"is also a colour slot of {owner}")
 
     def finish(self, output: Output, place: Place) -> Output:
         placed = self._placed.get(output.name, [])
@@ -110,6 +134,8 @@ class Layout:
         return replace(output, segments=tuple(segment for segment, _ in placed))
 
 
-def _uses(segment: Segment, slot: int) -> bool:
-    spare = not segment.span and slot % SLOTS >= SLOTS - segment.footprint
-    return segment.first_slot <= slot <= segment.last_slot and not spare
+def _is_colour(segment: Segment, slot: int) -> bool:
+    """For a slot between the segment's first and last: whole pixels may leave the end of a universe spare."""
+    began = max(segment.first_slot, slot - slot % SLOTS)
+    pixel_at = slot - (slot - began) % segment.footprint
+    return segment.span or pixel_at % SLOTS + segment.footprint <= SLOTS

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import read_text
-from bridge.patch.schema import SegmentTable
+from bridge.patch.schema import SYNONYMS, SegmentTable
 from bridge.text import did_you_mean
 
 FORMULA_STARTS = ("=", "+", "-", "@", "'")  # an apostrophe before one of these only keeps it text
@@ -37,7 +37,11 @@ def read_sheet(path: Path, code_page: str, faults: Faults) -> Iterator[Place]:
                 columns = [_column(cell) for cell in cells]
                 _check_header(columns, cells, place, faults)
             elif number > header_row and not _is_filler(cells, columns):
+                if doubt := _doubt(cells, len(columns), delimiter):
+                    faults.warn(place, None, doubt)
                 yield from _segment(columns, cells, place, faults)
+        if len(cells) < len(columns) and not text.endswith("\n") and not _is_filler(cells, columns):
+            faults.warn(place, None, "has fewer cells than the header and no line end; is the file cut short?")
     except csv.Error as error:
         faults.add(Place(path, f"row {number + 1}"), None, f"is not valid CSV ({error}); look for a stray quote")
 
@@ -81,7 +85,8 @@ def _check_header(columns: list[str], cells: list[str], place: Place, faults: Fa
         # Skipping a column that was meant as a key would quietly move pixels.
         absent = [key for key in keys if key not in columns]
         related = (key for key in absent if key in column or (len(column) > 2 and key.startswith(column)))
-        meant = did_you_mean(next(related, column), absent, likeness=0.75)
+        guess = SYNONYMS[column] if SYNONYMS.get(column) in absent else next(related, column)
+        meant = did_you_mean(guess, absent, likeness=0.75)
         if meant:
             faults.add(place, None, f'unknown column "{cell[:60]}"{meant} To have it skipped, begin it with "note"')
         else:
@@ -94,6 +99,18 @@ def _is_filler(cells: list[str], columns: list[str]) -> bool:
     if not filled or (len(filled) == 1 and filled[0].startswith("#")):
         return True
     return len(cells) == len(columns) and all(_column(cell) == key for cell, key in zip(cells, columns, strict=True))
+
+
+def _doubt(cells: list[str], width: int, delimiter: str) -> str | None:
+    """Slips of a hand that still make valid CSV."""
+    lines = (line for cell in cells for line in cell.split("\n"))
+    if any(line.count(delimiter) >= width - 1 and re.search(rf"{re.escape(delimiter)} *\d", line) for line in lines):
+        return "a quoted cell runs on over what looks like another row; look for a stray quote"
+    if delimiter == "," and len(cells) > width:
+        for pair in map(",".join, itertools.pairwise(cells)):
+            if re.fullmatch(r"[1-9]\d?,\d{3}", pair):
+                return f"has more cells than the header; if {pair} is one number, write it with no comma"
+    return None
 
 
 def _segment(columns: list[str], cells: list[str], place: Place, faults: Faults) -> Iterator[Place]:

@@ -21,6 +21,7 @@ def resolve(
     for output in outputs.values():
         for segment in output.segments:
             named.setdefault(segment.name.casefold(), []).append(Feed(output.name, segment.start, segment.pixels))
+    ambiguous = {key for key, output in outputs.items() for feed in named.get(key, []) if feed.output != output.name}
     named |= {key: [Feed(output.name, 1, output.pixels)] for key, output in outputs.items()}
     owners: dict[str, dict[Feed | None, str]] = {}  # by output: the supply of each segment, and of None for all of it
     supplies: list[Supply] = []
@@ -31,6 +32,8 @@ def resolve(
         for name in dict.fromkeys(name.casefold() for name in table.feeds):
             if name not in named and complete:
                 faults.add(place, "feeds", f'no output or segment is named "{name}"{did_you_mean(name, named)}')
+            if name in ambiguous:
+                faults.add(place, "feeds", f'"{name}" is an output, and also a segment of another; rename one of them')
             for feed in named.get(name, []):
                 taken = owners.setdefault(feed.output, {})
                 part = None if name in outputs else feed
@@ -42,6 +45,10 @@ def resolve(
         fed = [(outputs[feed.output.casefold()], feed.pixels) for feed in feeds]
         if len({output.node for output, _ in fed}) > 1:
             faults.add(place, "feeds", "lie on different nodes, which cannot share a limit; give each node its part")
+        if len(volts := sorted({output.chip.volts for output, _ in fed})) > 1:
+            faults.warn(
+                place, "feeds", f"mixes {volts[0]:g} V and {volts[-1]:g} V pixels, which one supply cannot feed"
+            )
         idle_amps = sum(output.chip.idle_ma * pixels for output, pixels in fed) / 1000
         white_amps = sum(output.chip.white_ma * pixels for output, pixels in fed) / 1000
         check_idle(table.max_amps, idle_amps, place, faults)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, UsageError
-from bridge.outputs import machine
+from bridge.outputs import boot, machine
 from bridge.patch import values
 from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch
@@ -61,6 +61,12 @@ class Setup:
                     f'--web {self.web}: give an IP address and a port, such as 0.0.0.0:8080, or "off"'
                 ) from None
         return patch
+
+    def warnings(self, patch: Patch) -> list[str]:
+        """What on this machine may garble the patch's pixels."""
+        board = None if self.simulate else machine.this_board()
+        findings = boot.inspect(patch.outputs, board) if board else ()
+        return [f"{each.topic}: {each.message}; {each.fix}" for each in findings if each.fix]
 
     def plan(self, patch: Patch) -> list[WirePlan]:
         """Raises if this machine cannot drive the patch. It opens nothing."""

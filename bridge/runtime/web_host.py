@@ -58,7 +58,7 @@ class WebHost:
                 with listen_on(listen) as server:
                     if self.url is None:
                         self.url = url(server.getsockname()[:2])
-                        log.info("the page is at %s", self.url)
+                        log.info("the page is at %s", " and ".join(self._reachable(*server.getsockname()[:2])))
                     self._serve(server)
                 trouble = "the web server stopped, and is being started again"
             except OSError as error:
@@ -68,6 +68,11 @@ class WebHost:
                 log.warning("%s", trouble)
             complaint = trouble
             time.sleep(_RETRY_S)
+
+    def _reachable(self, host: str, port: int) -> list[str]:
+        """Nobody can type 0.0.0.0 into a phone."""
+        known = [ip for each in self._service.network.interfaces if each.name != "lo" for ip in each.addresses]
+        return [url((ip, port)) for ip in (known or ["127.0.0.1"] if host == "0.0.0.0" else [host])]
 
     def _serve(self, server: socket.socket) -> None:
         ours, theirs = socket.socketpair()
@@ -92,7 +97,7 @@ class WebHost:
                 reloads, patch = service.loop.call(lambda _: (service.reloads, service.engine.patch))
                 return {"reloads": reloads, "outputs": snapshot.layout(patch)}
             if verb == "test":
-                pattern = Pattern(arguments.pop("pattern"), arguments.pop("number"))
+                pattern = Pattern(arguments.pop("pattern").lower(), arguments.pop("number"))
                 service.loop.call(lambda now: service.engine.stage.start_test(pattern, now=now, **arguments))
             else:
                 service.loop.call(lambda _: service.engine.stage.stop_test())

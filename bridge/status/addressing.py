@@ -89,6 +89,10 @@ def _unheard(engine: Engine, unheard: set[int], now: float) -> Hint:
         fix = (
             "Turn that output on at the desk, and compare its first universe and its packing with `pixelbridge check`."
         )
+    elif len(settings.protocols) == 1:
+        fix = (
+            f'Check that the desk\'s output is on, and that it is "{settings.protocols[0]}": protocols allows no other.'
+        )
     else:
         fix = (
             "Check that the desk's output is on and that it is on this subnet. "

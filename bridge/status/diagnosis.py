@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterator
 
 from bridge.core.engine import Engine
+from bridge.patch.model import Patch
 from bridge.sources.source import Source
 from bridge.sources.universe import MAX_SOURCES
-from bridge.status import addressing
+from bridge.status import addressing, darkness
 from bridge.status.hint import Hint
 from bridge.status.readings import Rates, Readings
 from bridge.text import from_wire, name_universes
@@ -15,6 +16,7 @@ _PATIENCE_S = 1.5  # a desk starting up, or changing over, is no fault
 _LINGER_S = 10.0  # for events that are over in an instant
 _RETELL_S = 600.0
 _SKIPPED_SHARE = 0.05
+_FULL_SHARE = 0.95
 
 
 def source_name(source: Source) -> str:
@@ -32,18 +34,20 @@ class Diagnosis:
         self.rates = Rates()
         self._since: dict[tuple[str, object], float] = {}
         self._told_at: dict[tuple[str, object], float] = {}
-        self._packing: tuple[object, addressing.Packing] | None = None
+        self._patch: Patch | None = None
         self._kernel_drops, self._dropped_at = 0, -math.inf
 
     def update(self, engine: Engine, readings: Readings, now: float) -> list[Hint]:
         """Call it about once a second. Returns the hints that are news."""
         self.rates.sample(_counters(engine, readings), now)
-        if self._packing is None or self._packing[0] is not engine.patch:
-            self._packing = engine.patch, addressing.Packing(engine.patch)
+        if self._patch is not engine.patch:
+            self._patch = engine.patch
+            self._packing, self._darkness = addressing.Packing(engine.patch), darkness.Darkness(engine.patch)
         found = [
             *self._machine(readings, now),
             *addressing.silence(engine, now),
-            *self._packing[1].hints(engine),
+            *self._packing.hints(engine),
+            *self._darkness.hints(engine),
             *_rivalry(engine, now),
             *_sync(engine, now),
             *self._pace(engine, readings),
@@ -88,7 +92,9 @@ class Diagnosis:
     def _pace(self, engine: Engine, readings: Readings) -> Iterator[Hint]:
         for name, wire in readings.wires.items():
             fps, skipped = self.rates["frames", name], self.rates["skipped", name]
-            if skipped > _SKIPPED_SHARE * fps > 0 and not wire.fault and not engine.stage.chains[name].override:
+            # A hiccup skips frames too, but only a fast desk keeps the wire full meanwhile.
+            outrun = skipped > _SKIPPED_SHARE * fps and fps * wire.frame_s > _FULL_SHARE
+            if outrun and not wire.fault and not engine.stage.chains[name].override:
                 message = (
                     f'The desk is faster than the chain: "{name}" gets {fps + skipped:.0f} frames a second and its '
                     f"wire carries {fps:.0f}. Whole frames are skipped, never torn."

@@ -34,6 +34,7 @@ def report(patch: Patch, board: Board | None) -> Json:
                 "max_amps": supply.max_amps,
                 "white_amps": round(supply.white_amps, 2),
                 "idle_amps": round(supply.idle_amps, 2),
+                "pixels": sum(feed.pixels for feed in supply.feeds),
                 "outputs": list(dict.fromkeys(feed.output for feed in supply.feeds)),
             }
             for supply in patch.supplies
@@ -133,7 +134,7 @@ def _pulse_remedy(output: Output, board: Board | None) -> str:
     remedies = []
     on_spi = replace(output, gpio=10, device=None, bit_rate=_OTHER_BIT_RATES[0])
     if output.driver != "spi" and not _pulse_faults(on_spi, board):
-        remedies.append("move it to SPI (gpio = 10)")
+        remedies.append("move it to an SPI pin (such as gpio = 10)")
     if rate := next((r for r in _OTHER_BIT_RATES if not _pulse_faults(replace(output, bit_rate=r), board)), None):
         remedies.append(f"set bit_rate = {rate}" + " (long chains may glitch at that rate)" * (rate > 800_000))
     return ", or ".join(remedies) or "no pin or usual bit_rate fits this chip; try it, and watch for glitches"

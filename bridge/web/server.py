@@ -32,6 +32,8 @@ class Routes:
         @web.middleware
         async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
             self._guard.admit(request)
+            if request.path.startswith("/api/") and (miss := request.match_info.http_exception):
+                raise refusal(404, f"the API has no {request.method} {request.path[:60]}") from miss
             async with asyncio.timeout(_REQUEST_TIMEOUT_S):
                 return await handler(request)
 

@@ -3,6 +3,7 @@ import { Picture } from "./picture.js";
 
 const SLOTS = 512;
 const LOSS = { hold: "Signal lost: holding", black: "Signal lost: black", fade: "Signal lost: fade" };
+const POINT = matchMedia("(hover: none)").matches ? "Tap" : "Point at";
 let cards = [];
 let pointed = null;
 
@@ -35,7 +36,7 @@ export function showOutputs({ status, frames }, levels) {
     const { top, bottom } = card.element.getBoundingClientRect();
     if (!card.picture.width || (bottom > 0 && top < innerHeight)) card.picture.draw(frame, pixel);
     card.readout.className = `readout quiet ${pixel === undefined ? "" : "pointing"}`;
-    fill(card.readout, pixel === undefined ? "Point at a pixel for its address and levels." : describe(card, pixel, frame, levels));
+    fill(card.readout, pixel === undefined ? `${POINT} a pixel for its address and levels.` : describe(card, pixel, frame, levels));
     fill(card.tags,
       output.fault && tag("Failing", "error"),
       output.test && tag("Test pattern", "warning"),
@@ -48,7 +49,7 @@ export function showOutputs({ status, frames }, levels) {
       figure("Frame time", output.frame_ms.toFixed(1), `of ${output.budget_ms.toFixed(1)} ms`,
         output.frame_ms / output.budget_ms, over ? "warning" : ""),
       amps("Estimated current", output),
-      figure("Frames", output.skipped_frames, `skipped · ${output.partial_frames} partial`));
+      figure("Skipped frames", output.skipped_frames, `and ${output.partial_frames} partial`));
   });
   byId("supplies-card").hidden = !status.supplies.length;
   fill(byId("supplies"), ...status.supplies.map((supply) => amps(supply.name, supply)));

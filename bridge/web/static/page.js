@@ -39,6 +39,8 @@ function showState(text, tone) {
   byId("state").className = `tag ${tone}`;
 }
 
+const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? make("code", "", part) : part));
+
 function showStatus(status) {
   document.title = status.name;
   fill(byId("name"), status.name);
@@ -49,7 +51,7 @@ function showStatus(status) {
   else if (status.universes.some((universe) => universe.state === "live")) showState("All well", "good");
   else showState("Waiting for a desk", "");
   fill(byId("hints"), ...status.hints.map((hint) => (
-    make("div", `hint ${hint.level}`, make("p", "", hint.message), make("p", "", hint.fix))
+    make("div", `hint ${hint.level}`, make("p", "", hint.message), make("p", "", ...withCode(hint.fix)))
   )));
   const unused = Object.entries(status.dropped).filter(([, count]) => count);
   fill(byId("counts"), [
