@@ -36,6 +36,13 @@ def bridge(folder, host, gpio=18):
 
 
 @contextlib.contextmanager
+def bare(folder, host):
+    with Node(folder, output(), host=host) as node:
+        node.program = [sys.executable, "-m", "benchmarks.bare"]
+        yield node.start().process.pid, folder, lambda: decoded(folder, "pwm0")
+
+
+@contextlib.contextmanager
 def olad(_, host):
     with ola.Ola(host, {ola.E131: f"ip = {host.ip}\ninput_ports = 7", ola.SPI: _OLA_SPI}, "pi4") as daemon:
         daemon.patch(ola.E131, range(1, 8), "--input")
@@ -67,6 +74,7 @@ CONTENDERS = {
     "olad": olad,
     "obvious script": script,
 }
+HEADLINE_ONLY = {"Pixelbridge's I/O alone": bare}
 
 
 def trial(pid, folder, read, send, habit, hz, seconds, source):
@@ -82,14 +90,13 @@ def compare(folder, lan, seconds):
     trials = defaultdict(list)
     with contextlib.ExitStack() as stack:
         sock = stack.enter_context(lan.host().socket())
-        hosts = {name: lan.host() for name in CONTENDERS}
-        running = {
-            name: stack.enter_context(CONTENDERS[name](folder / host.name, host)) for name, host in hosts.items()
-        }
+        starters = CONTENDERS | HEADLINE_ONLY
+        hosts = {name: lan.host() for name in starters}
+        running = {name: stack.enter_context(starters[name](folder / host.name, host)) for name, host in hosts.items()}
         for source, (habit, hz) in enumerate(DESKS, 1):
-            for name, host in hosts.items():
+            for name in starters if (habit, hz) == DESKS[0] else CONTENDERS:
 
-                def send(packet, ip=host.ip):
+                def send(packet, ip=hosts[name].ip):
                     sock.sendto(packet, (ip, 5568))
 
                 trials[f"{habit}, {hz} Hz", name].append(trial(*running[name], send, habit, hz, seconds, source))

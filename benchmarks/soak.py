@@ -67,18 +67,22 @@ def main():
     if not lan.available():
         sys.exit("the soak needs root and iproute2")
     rows, memory = [], []
-    with tempfile.TemporaryDirectory() as scratch, lan.Lan() as network, network.host().socket() as sock:  # noqa: SIM117
-        with Node(Path(scratch), patch(1), host=network.host()).start() as node:
-            while time.monotonic() < ends_at:
-                rows.append(scene(node, sock, len(rows)))
-                memory.append(measure.resident_mb(node.process.pid))
-                print(
-                    "scene {}: {} frames, {} torn, {} black, longest pause {:.3f} s, {:.1f} MB".format(
-                        len(rows), *rows[-1], memory[-1]
-                    ),
-                    flush=True,
-                )
-            reloads = node.status()["reloads"]
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        lan.Lan() as network,
+        network.host().socket() as sock,
+        Node(Path(scratch), patch(1), host=network.host()).start() as node,
+    ):
+        while time.monotonic() < ends_at:
+            rows.append(scene(node, sock, len(rows)))
+            memory.append(measure.resident_mb(node.process.pid))
+            print(
+                "scene {}: {} frames, {} torn, {} black, longest pause {:.3f} s, {:.1f} MB".format(
+                    len(rows), *rows[-1], memory[-1]
+                ),
+                flush=True,
+            )
+        reloads = node.status()["reloads"]
     frames, torn, black, pauses = zip(*rows, strict=True)
     warm = memory[len(memory) // 5]
     print(f"{len(rows)} desks, {reloads} reloads, {sum(frames)} frames, {sum(torn)} torn, {sum(black)} black;", end=" ")

@@ -45,10 +45,14 @@ class Draft:
 
     def fit(self, pixels: Pixels, cap_ma: float) -> None:
         """Dim these pixels until they draw no more than the cap. The arrays are replaced, never changed."""
-        if draw_ma(self.chip, self.data[pixels]) <= cap_ma:
+        exact = self.exact[pixels]
+        exact_ma = draw_ma(self.chip, exact)
+        # Rounding moves each byte by less than one level, so the bytes need adding up only near the cap.
+        near = abs(exact_ma - cap_ma) <= exact.size * self.chip.channel_ma / 255
+        if (draw_ma(self.chip, self.data[pixels]) if near else exact_ma) <= cap_ma:
             return
         self.limited = True
-        scale = cap_ma / max(draw_ma(self.chip, self.exact[pixels]), cap_ma, 1e-9)
+        scale = cap_ma / max(exact_ma, cap_ma, 1e-9)
         if pixels is _ALL:
             self.exact = np.multiply(self.exact, scale, dtype=np.float64)
             self.data = self.exact.astype(np.uint8)
