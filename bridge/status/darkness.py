@@ -1,10 +1,13 @@
 """Hints for pixels that the desk lights and the patch keeps dark."""
 
+import itertools
 from collections.abc import Iterator
 
 from bridge.core.engine import Engine
 from bridge.patch.model import Patch, Segment, address_of, label
 from bridge.status.hint import Hint
+
+_MOST_HINTS = 3
 
 
 class Darkness:
@@ -21,14 +24,15 @@ class Darkness:
         for name in self._unlit:
             yield Hint("held_dark", name, "warning", f'"{name}" has brightness = 0.', "Raise it in the patch.")
         universes = engine.receiver.roster.universes
-        for slot, segments in list(self._masters.items()):
+        for slot in list(self._masters):
             number, address = address_of(slot)
             if universes[number].levels[address - 1]:
                 del self._masters[slot]
-            elif dark := next((name for name, segment in segments if _is_lit(segment, engine)), None):
-                state = "is at zero" if universes[number].heard else "has not arrived"
-                message = f'The desk lights "{dark}", but its master dimmer at {label(slot)} {state}.'
-                yield Hint("held_dark", slot, "warning", message, "Raise it on the desk, or remove the dimmer key.")
+        dark = ((slot, name) for slot, fed in self._masters.items() for name, each in fed if _is_lit(each, engine))
+        for slot, name in itertools.islice(dark, _MOST_HINTS):
+            state = "is at zero" if universes[address_of(slot)[0]].heard else "has not arrived"
+            message = f'The desk lights "{name}", but its master dimmer at {label(slot)} {state}.'
+            yield Hint("held_dark", (slot, name), "warning", message, "Raise it on the desk, or remove the dimmer key.")
 
 
 def _is_lit(segment: Segment, engine: Engine) -> bool:
