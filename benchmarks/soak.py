@@ -14,7 +14,7 @@ from tests.rig.node import Node, output
 
 _SCENE_S = 10
 _STALL_S = 0.2
-_GROWTH_MB = 2
+_GROWTH_MB = 1
 _LINES = "pwm0", "spidev0.0"
 # Habit, rate, and whether it says goodbye.
 _DESKS = [

@@ -105,3 +105,5 @@ class Desk:
             held.pop(source, None)
         if not self.sources:
             self.leave_sync()
+            self._previous, self._missed = {}, set()  # a silent desk is remembered for its rhythm alone
+            self.gate.flush()
