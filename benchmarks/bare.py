@@ -28,7 +28,7 @@ def take(datagram, _ip, _now):
 
 
 print("listening for sACN", file=sys.stderr, flush=True)
-while select.select([listener.socket], (), ()):
+while listener.backlog or select.select([listener.socket], (), ()):
     listener.drain(take, None, whole, time.monotonic())
     if whole:
         bank.submit({"chain": whole.pop()})

@@ -35,7 +35,7 @@ def plot(results, path):
         colours = ["#2f6fde" if name.startswith("Pixelbridge") else "#a5acb8" for name in names]
         axis.bar_label(
             axis.barh(names, [(results[desk, name][key] or 0) * scale for name in names], color=colours),
-            fmt="%.3g",
+            fmt=lambda value: f"{value:.2f}" if 0 < value < 10 else f"{value:.3g}",
             padding=3,
         )
         axis.set_title(title, fontsize=10, loc="left")

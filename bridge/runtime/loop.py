@@ -62,19 +62,25 @@ class Loop:
     def run(self) -> None:
         engine, network, door = self._engine, self._network, self._door
         takers = {"artnet": engine.take_artnet, "sacn": engine.take_sacn}
-        listeners = {each.socket: (each.drain, takers[protocol]) for protocol, each in network.listeners.items()}
+        listeners = {each.socket: (each, takers[protocol]) for protocol, each in network.listeners.items()}
         sockets = [*listeners, door, *filter(None, [network.events])]
+        behind: list[socket.socket] = []
         sync_addresses = None
         now = tick_at = time.monotonic()
         while not self.stopping:
             # select, since poll and epoll round the wait up to a millisecond.
-            ready = select.select(sockets, (), (), max(min(engine.deadline, tick_at) - time.monotonic(), 0))[0]
+            wait_s = 0 if behind else max(min(engine.deadline, tick_at) - time.monotonic(), 0)
+            ready = select.select(sockets, (), (), wait_s)[0]
+            if behind:
+                ready, behind = list({*ready, *behind}), []
             woke_at = time.monotonic()
             taken_until = []
             for sock in ready:
                 if sock in listeners:
-                    drain, take = listeners[sock]
-                    taken_until.append(drain(take, self._answer, engine.receiver.changed, woke_at))
+                    listener, take = listeners[sock]
+                    taken_until.append(listener.drain(take, self._answer, engine.receiver.changed, woke_at))
+                    if listener.backlog:
+                        behind.append(sock)
             now = max(now, min(taken_until, default=woke_at))
             if frames := engine.advance(now):
                 self._bank.submit(frames)

@@ -6,16 +6,18 @@ import socket
 import struct
 import sys
 import time
+from collections import deque
 from collections.abc import Callable, Collection, Sized
 
 from bridge.errors import BridgeError
+from bridge.sockets.reader import IP_PKTINFO, Arrival, reader
 
 WANTED_BUFFER_BYTES = 4 << 20
 TITLES = {"artnet": "Art-Net", "sacn": "sACN"}
 _LINUX = sys.platform == "linux"
 # Python 3.11 has no names for these.
-_IP_PKTINFO, _SO_RCVBUFFORCE, _SO_TIMESTAMPNS, _SO_MEMINFO = 8, 33, 35, 55
-_TIMESPEC, _PKTINFO, _MEMINFO_DROPS = struct.Struct("ll"), struct.Struct("i4s4x"), struct.Struct("32xI")
+_SO_RCVBUFFORCE, _SO_MEMINFO = 33, 55
+_PKTINFO, _MEMINFO_DROPS = struct.Struct("i4s4x"), struct.Struct("32xI")
 _BATCH = 128  # a flood on one port must leave time for the other, and for the outputs
 
 Take = Callable[[bytes, str, float], list[int] | None]
@@ -41,12 +43,12 @@ class Listener:
         self.socket = bind(protocol, host, port)
         self.socket.setblocking(False)
         self.only: Collection[int] | None = () if filtered and _LINUX else None  # the indexes of the interfaces to hear
+        self.backlog: deque[Arrival] = deque()  # read but not yet taken, which select cannot see
+        self._read = reader(self.socket)
         self._clock = 0.0
         with contextlib.suppress(OSError):
             self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, WANTED_BUFFER_BYTES)
         if _LINUX:
-            self.socket.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
-            self.socket.setsockopt(socket.IPPROTO_IP, _IP_PKTINFO, filtered or protocol == "artnet")
             with contextlib.suppress(PermissionError):
                 self.socket.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, WANTED_BUFFER_BYTES)
 
@@ -56,32 +58,31 @@ class Listener:
         Each carries the kernel's time of arrival, so a pause of ours cannot look like a pause of the desk's.
         """
         skew, earliest, latest = now - time.time(), now - 0.5, now + 0.1
-        receive, only = self.socket.recvmsg, self.only
+        backlog, only, known_address, ip = self.backlog, self.only, b"", ""
         for _ in range(_BATCH):
-            try:
-                datagram, control, _, sender = receive(1500, 96)
-            except OSError:
-                return max(now, self._clock)
-            at = now
-            if control:  # the time, then perhaps the interface
-                seconds, nanoseconds = _TIMESPEC.unpack(control[0][2])
-                at = seconds + nanoseconds / 1e9 + skew
-                if not earliest < at < latest:  # the stamp is wall-clock time, and that has jumped
-                    at = time.monotonic()
+            if not backlog:
+                backlog += self._read()
+                if not backlog:
+                    return max(now, self._clock)
+            datagram, port, address, seconds, nanoseconds, index, local = backlog.popleft()
+            at = seconds + nanoseconds / 1e9 + skew
+            if not earliest < at < latest:  # there is no stamp, or the wall clock has jumped
+                at = time.monotonic()
             if at > self._clock:
                 self._clock = at
-            if only is not None and _PKTINFO.unpack(control[1][2])[0] not in only:
+            if only is not None and index not in only:
                 continue
-            if pages := take(datagram, sender[0], self._clock):
-                index, local = _PKTINFO.unpack(control[1][2] if control else bytes(_PKTINFO.size))
-                answer(pages, sender, index, socket.inet_ntoa(local))
+            if address != known_address:
+                known_address, ip = address, socket.inet_ntoa(address)
+            if pages := take(datagram, ip, self._clock):
+                answer(pages, (ip, int.from_bytes(port)), index, socket.inet_ntoa(local))
             if ready:
                 break
         return self._clock
 
     def send(self, datagram: bytes, to: tuple[str, int], interface_index: int, local_ip: str) -> None:
         """Out of the given interface, so that it reaches a desk on another subnet of the same cable."""
-        source = [(socket.IPPROTO_IP, _IP_PKTINFO, _PKTINFO.pack(interface_index, socket.inet_aton(local_ip)))]
+        source = [(socket.IPPROTO_IP, IP_PKTINFO, _PKTINFO.pack(interface_index, socket.inet_aton(local_ip)))]
         with contextlib.suppress(OSError):  # the desk polls again
             self.socket.sendmsg([datagram], source if _LINUX else [], 0, to)
 
