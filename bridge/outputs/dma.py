@@ -18,6 +18,7 @@ from typing import Any
 from bridge.errors import BridgeError
 from bridge.hardware.boards import PWM_CHANNELS
 from bridge.hardware.timing import DMA_WORD_BYTES
+from bridge.outputs.mappings import Mappings
 from bridge.patch.wiring import WirePlan
 
 _BYTES_IN_MEMORY_ORDER = 0x18000810  # SK6812_STRIP_BGRW, on a little-endian machine
@@ -59,6 +60,7 @@ class DmaDriver:
         self._channels: list[Any] = []
         self._buffers: list[memoryview] = []
         self._claim = -1
+        self._mappings = Mappings()
 
     def open(self) -> None:
         ws = self._ws
@@ -74,7 +76,9 @@ class DmaDriver:
             ws.ws2811_channel_t_strip_type_set(channel, _BYTES_IN_MEMORY_ORDER)
         ws.ws2811_t_freq_set(self._handle, self.plan.timing.bit_rate)
         ws.ws2811_t_dmanum_set(self._handle, self.plan.dma_channel)
-        self._check(self._unlocked.ws2811_init(int(self._handle)))
+        with self._mappings.recorded():
+            code = self._unlocked.ws2811_init(int(self._handle))
+        self._check(code)
         self._address = int(self._handle)
         for channel, words in zip(self._channels, self._words, strict=True):
             leds = (ctypes.c_ubyte * (words * DMA_WORD_BYTES)).from_address(int(ws.ws2811_channel_t_leds_get(channel)))
@@ -114,8 +118,9 @@ class DmaDriver:
 
     def close(self) -> None:
         self._buffers, self._encoding = [], [False] * len(self.plan.lines)
-        if self._address:  # fini crashes on a handle whose init failed
-            self._unlocked.ws2811_fini(self._address)
+        with self._mappings.released() as safe:
+            if self._address and safe:  # fini crashes on a handle whose init failed
+                self._unlocked.ws2811_fini(self._address)
         if self._handle is not None:
             self._ws.delete_ws2811_t(self._handle)
         if self._claim >= 0:
