@@ -123,10 +123,8 @@ class Limiter:
 
     def sharers(self, name: str) -> set[str]:
         """The other outputs on this one's supplies."""
-        own = {load.supply for load in self._loads.get(name, [])}
-        return {load.output for _, loads in self._supplies if loads and loads[0].supply in own for load in loads} - {
-            name
-        }
+        supplies = ({load.output for load in loads} for _, loads in self._supplies)
+        return {other for outputs in supplies if name in outputs for other in outputs if other != name}
 
     def apply(self, drafts: dict[str, Draft], stuck: Callable[[str], bool], now: float) -> None:
         """Limit the drafts in place, and add one for each other output whose share of a supply has changed."""

@@ -33,7 +33,16 @@ class ArtNetNode:
         self._everyone = _Allowance(24, 8)
         self._pollers: dict[str, _Allowance] = {}
         self._replies = 0
-        self._pages: list[list[int]] = []
+        self._pages = self._paginate()
+
+    def repatch(self, name: str) -> None:
+        """Call it once the receiver has its new universes."""
+        self.name, self._pages = name, self._paginate()
+
+    def _paginate(self) -> list[list[int]]:
+        offset = self._receiver.artnet_start - 1
+        addresses = (number + offset for number in self._receiver.roster.universes)
+        return poll_reply.paginate(each for each in addresses if 0 <= each <= artnet.MAX_PORT_ADDRESS)
 
     def answer(self, packet: artnet.Poll | artnet.Address, ip: str, now: float) -> list[int]:
         """Carry out the request, and return the BindIndex of each reply that it earns."""
@@ -51,9 +60,6 @@ class ArtNetNode:
         return replies
 
     def _carry_out(self, packet: artnet.Poll | artnet.Address, now: float) -> list[int]:
-        offset = self._receiver.artnet_start - 1
-        addresses = (number + offset for number in self._receiver.roster.universes)
-        self._pages = poll_reply.paginate(each for each in addresses if 0 <= each <= artnet.MAX_PORT_ADDRESS)
         if isinstance(packet, artnet.Poll):
             targets = packet.targets
             pages = enumerate(self._pages, 1)

@@ -31,9 +31,9 @@ class Engine:
         """Change the patch between two frames. Sources, levels and learnt rhythms carry over."""
         self.patch = patch
         self._allowed.clear()
-        self.node.name = patch.name
         wanted = patch.universes if universes is None else universes
         self.receiver.repatch(wanted, patch.input.merge == "ltp", patch.input.artnet_start, now)
+        self.node.repatch(patch.name)
         self.stage = Stage(patch, self.receiver.roster, frame_s, now, self.stage)
 
     def take_sacn(self, datagram: bytes, ip: str, now: float) -> None:

@@ -54,7 +54,7 @@ class Stage:
                 if now < self._settled_at and self._waits(chain, changed, now):
                     chain.due_at = self._settled_at
                 else:
-                    for each in (chain,) if chain.started else self._starting_with(chain):
+                    for each in self._drawn_with(chain):
                         each.started = True
                         drafts[each.output.name] = Draft(each.output.chip, *each.draw(now))
                         due_at = min(due_at, each.due_at)
@@ -66,8 +66,10 @@ class Stage:
         self._latest |= frames
         return frames
 
-    def _starting_with(self, chain: Chain) -> list[Chain]:
+    def _drawn_with(self, chain: Chain) -> list[Chain]:
         """Until its first frame, nobody knows what a strip draws. So the chains on one supply start together."""
+        if chain.started:
+            return [chain]
         sharers = (self.chains[name] for name in self.limiter.sharers(chain.output.name))
         return [chain, *(each for each in sharers if not each.started)]
 
@@ -75,7 +77,7 @@ class Stage:
         moving = not chain.universes.isdisjoint(changed)
         if chain.override or (chain.started and moving and now >= self._brief_at):
             return False
-        chains = [chain] if chain.started else self._starting_with(chain)
+        chains = self._drawn_with(chain)
         return not all(self._roster.universes[number].heard for each in chains for number in each.universes)
 
     def count_partial(self, holes: Iterable[set[int]]) -> None:
