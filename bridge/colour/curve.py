@@ -72,4 +72,4 @@ class Rounding:
         self._step += 1
         self.restless = bool((np.abs(picture - np.rint(picture)) > 1e-3).any())
         threshold = 0.001 + 0.998 * ((self._phase + self._step * _GOLDEN) % 1)
-        return (picture + threshold).astype(np.uint8)
+        return np.asarray(picture + threshold, np.uint8)

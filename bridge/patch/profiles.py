@@ -1,6 +1,7 @@
 """Finds and reads chip profiles, shipped or the user's own."""
 
 from pathlib import Path
+from typing import Any
 
 from bridge.hardware.chips import Chip, Window
 from bridge.patch.faults import Faults, Place
@@ -58,4 +59,5 @@ def _read_chip(path: Path, faults: Faults) -> Chip | None:
         if window != sorted(window):
             faults.add(place, key, "must be [shortest, longest] in ns")
         windows[key] = (window[0], window[1]) if window else None
-    return Chip(name=path.stem, **(table.model_dump() | windows))
+    values: dict[str, Any] = table.model_dump() | windows
+    return Chip(name=path.stem, **values)
