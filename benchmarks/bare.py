@@ -2,33 +2,25 @@
 
 import select
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
 
+from bridge.network.listener import Listener
 from bridge.outputs.bank import Bank
 from bridge.runtime import system
 from bridge.runtime.setup import Setup
-from bridge.sockets.listener import Listener
 
 system.tune()
 setup = Setup(Path(sys.argv[2]))
 bank = Bank(setup.plan(setup.read()), False, lambda: None)
-listener = Listener("sacn", "0.0.0.0", 5568, filtered=False)
-slots = np.zeros(7 * 510, np.uint8)
-memory, gather, whole = slots.data, np.arange(1024 * 3), []
-
-
-def take(datagram, _ip, _now):
-    universe = datagram[114]
-    memory[(universe - 1) * 510 : universe * 510] = datagram[126:]
-    if universe == 7:
-        whole.append(slots.take(gather).tobytes())
-
+listener = Listener("sacn", "0.0.0.0", 5568, 638)
+slots = np.zeros((7, 510), np.uint8)
+gather = np.arange(1024 * 3)
 
 print("listening for sACN", file=sys.stderr, flush=True)
-while listener.backlog or select.select([listener.socket], (), ()):
-    listener.drain(take, None, whole, time.monotonic())
-    if whole:
-        bank.submit({"chain": whole.pop()})
+while select.select([listener.socket], (), ()):
+    rows = listener.read(0).rows
+    slots[rows[:, 114] - 1] = rows[:, 126:636]
+    if rows[-1, 114] == 7:
+        bank.submit({"chain": slots.take(gather).tobytes()})

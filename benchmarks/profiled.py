@@ -6,16 +6,15 @@ import sys
 import time
 
 from bridge.cli.main import main
-from bridge.core.engine import Engine
+from bridge.engine import Engine
+from bridge.network.listener import Listener
 from bridge.outputs.bank import Bank
 from bridge.outputs.dma import DmaDriver
-from bridge.sockets.listener import Listener
 
-READING, FRAMING = "reading seven datagrams", "sequence, framing and merge"
 STAGES = {
     "sleeping and waking (kernel)": [(select, "select")],
-    READING: [(Listener, "drain")],
-    FRAMING: [(Engine, "take_sacn")],
+    "reading seven datagrams": [(Listener, "read")],
+    "sequence, framing and merge": [(Engine, "take")],
     "deadlines and the gather": [(Engine, "advance")],
     "waking the wire's thread": [(Bank, "submit")],
     "rpi_ws281x and the emulated DMA": [(DmaDriver, "send"), (DmaDriver, "settle")],
@@ -37,5 +36,4 @@ for stage, places in STAGES.items():
     for owner, name in places:
         setattr(owner, name, timed(getattr(owner, name), stage))
 main()
-spent_ns[READING] -= spent_ns[FRAMING]  # the one calls the other
 print(json.dumps(spent_ns), file=sys.stderr)

@@ -25,10 +25,9 @@ def _packets(folder):
             sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade"))]
         (sim,) = sims
         for datagram in data.split(_BETWEEN)[:16]:
-            for take in (sim.engine.take_artnet, sim.engine.take_sacn):
-                for page in take(datagram, f"10.0.0.{len(datagram) % 3}", sim.now) or ():
-                    assert len(sim.engine.node.reply(page, "10.0.0.9", b"")) == 239
-            sim.step()
+            ip, port = f"10.0.0.{len(datagram) % 3}", sum(datagram[-2:]) % 3
+            for protocol in sim.engine.protocols:
+                assert all(len(reply) <= 239 for reply in sim.take(datagram, ip, port, protocol))
             sim.wait((0, 0.0001, 0.02, 1.1)[sum(datagram) % 4])
         sim.diagnosis.update(sim.engine, sim.readings(), sim.now)
         json.dumps(snapshot.status(sim.engine, sim.readings(), sim.diagnosis, sim.now), allow_nan=False)

@@ -1,21 +1,39 @@
 """The pure core, on a clock that the test moves."""
 
+import socket
 from collections import Counter, defaultdict
 
-from bridge.core.engine import Engine
+import numpy as np
+
+from bridge.engine import Engine
 from bridge.patch.load import load
 from bridge.patch.wiring import frame_times, plan_wires
+from bridge.protocols.base import Burst
+from bridge.protocols.events import Node
 from bridge.status.diagnosis import Diagnosis
 from bridge.status.readings import Readings, WireReading
 from tests.rig import desk
+from tests.rig.node import output
 
-DESK_IP = "10.0.0.1"
+DESK_IP, NODE_IP = "10.0.0.1", "10.0.0.9"
+ONE = output(pixels=2, order="rgb")
+TWO = output(pixels=171, order="rgb")  # universes 1 and 2
+NODE_MAC = bytes.fromhex("b827eb010203")
 
 
 def grb(rgb):
     data = bytearray(rgb)
     data[0::3], data[1::3] = rgb[1::3], rgb[0::3]
     return bytes(data)
+
+
+def burst(arrivals, row_bytes):
+    """Each arrival is a time, a datagram, and its sender's address and port. Rows end in rubbish, as real ones do."""
+    times, datagrams, ips, ports = zip(*arrivals, strict=True)
+    rows = np.frombuffer(b"".join(each[:row_bytes].ljust(row_bytes, b"\xa5") for each in datagrams), np.uint8)
+    origins = [port.to_bytes(2) + socket.inet_aton(ip) for ip, port in zip(ips, ports, strict=True)]
+    sizes = [min(len(each), row_bytes) for each in datagrams]
+    return Burst(rows.reshape(-1, row_bytes), sizes, origins, [b""] * len(times), times)
 
 
 class Simulation:
@@ -49,16 +67,23 @@ class Simulation:
     def wait(self, seconds):
         self.run_to(self.now + seconds)
 
-    def take(self, datagram, ip=DESK_IP):
-        taker = self.engine.take_artnet if datagram.startswith(b"Art-Net") else self.engine.take_sacn
-        pages = taker(datagram, ip, self.now)
-        self.step()
-        return pages
+    def take(self, datagram, ip=DESK_IP, port=50000, protocol=None):
+        """Returns the replies."""
+        return self.take_together([(self.now, datagram, ip, port)], protocol)
 
-    def sacn(self, universe, slots, source=1, **keys):
+    def take_together(self, arrivals, protocol=None):
+        """As one read brings them."""
+        protocol = protocol or desk.protocol_of(arrivals[0][1])
+        queries = self.engine.take(protocol, burst(arrivals, self.engine.protocols[protocol].row_bytes))
+        self.now = max(self.now, arrivals[-1][0])
+        self.step()
+        node = Node(NODE_IP, NODE_MAC, self.engine.merger.state_of)
+        return [reply for query in queries for reply in query.answer(node)]
+
+    def sacn(self, universe, slots, source=1, ip=None, **keys):
         self._sequences[source, universe] += 1
         packet = desk.sacn(universe, bytes(slots), self._sequences[source, universe], source=source, **keys)
-        self.take(packet, f"10.0.0.{source % 250}")
+        self.take(packet, ip or f"10.0.0.{source % 250}")
 
     def artnet(self, universe, slots, ip=DESK_IP, **keys):
         self.take(desk.art_dmx(universe - 1, bytes(slots), **keys), ip)
@@ -78,7 +103,7 @@ class Simulation:
         return list(self.shown(name) or b"")
 
     def readings(self, **facts):
-        wires = {name: WireReading(self.shown(name)) for name in self.engine.stage.chains}
+        wires = {name: WireReading(self.shown(name)) for name in self.engine.renderer.chains}
         return Readings(**{"wires": wires} | facts)
 
     def hints(self, *sends, seconds=4, **facts):
@@ -89,4 +114,13 @@ class Simulation:
 
     @property
     def dropped(self):
-        return dict(self.engine.receiver.dropped)
+        return dict(self.engine.dropped())
+
+
+def ends(sim):
+    shown = sim.settled()
+    return shown and [shown[0], shown[-1]]
+
+
+def desk_on_both(sim, level, **keys):
+    return lambda: [sim.sacn(universe, [level] * 510, **keys) for universe in (1, 2)]

@@ -4,8 +4,6 @@ import re
 import pytest
 
 from tests.fuzz_targets import TARGETS
-from tests.rig import desk
-from tests.rig.node import output
 
 ODD_VALUES = [
     b"0",
@@ -44,19 +42,3 @@ def test_mutated_input_is_taken_or_refused_and_never_crashes(tmp_path, name):
     run, rng = make(tmp_path), random.Random(name)
     for _ in range(1500):
         run(mutate(rng, rng.choice(seeds)))
-
-
-def test_a_malformed_packet_is_counted_and_changes_nothing(simulate):
-    sim = simulate(output(pixels=2))
-    good = desk.sacn(1, b"\xff" * 6, 1)
-    broken = [good[:length] for length in range(len(good))]
-    broken += [
-        good[:at] + bytes([good[at] ^ 0xFF]) + good[at + 1 :] for at in (*range(16), 21, 43, 109, 113, *range(117, 125))
-    ]
-    broken += [desk.sacn(1, b"\xff", 1, priority=201), desk.sacn(0, b"\xff", 1), desk.sacn(1, b"\xff" * 513, 1)]
-    broken += [desk.art_dmx(0, b"\xff")[:length] for length in range(8, 19)]
-    broken += [desk.art_poll()[:13], desk.art_sync()[:13], desk.art_address(1)[:106]]
-    for datagram in broken:
-        sim.take(datagram)
-    sim.wait(1)
-    assert (sim.dropped, sim.shown(), sim.engine.receiver.roster.desks) == ({"malformed": len(broken)}, None, {})

@@ -8,21 +8,9 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bridge"
-PURE = [
-    "__init__",
-    "errors",
-    "text",
-    "protocols",
-    "sources",
-    "frames",
-    "hardware",
-    "patch",
-    "colour",
-    "core",
-    "status",
-    "export",
-]
-LAYERS = [*PURE, "sockets", "outputs", "web", "runtime", "cli", "__main__"]
+FLOW = ["protocols", "streams", "frames", "merge", "render"]
+PURE = ["__init__", "errors", "text", "dmx", "columns", "hardware", "patch", *FLOW, "engine", "status", "export"]
+LAYERS = [*PURE, "machine", "network", "outputs", "web", "runtime", "cli", "__main__"]
 IMPURE = {"socket", "select", "threading", "time", "datetime", "asyncio", "subprocess", "random"}
 
 

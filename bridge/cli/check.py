@@ -3,7 +3,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
-from bridge.outputs.machine import pin_findings, this_board
+from bridge.machine.devices import pin_findings, this_board
 from bridge.patch.faults import PatchError
 from bridge.patch.load import load
 from bridge.status.report import report

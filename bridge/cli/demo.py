@@ -10,13 +10,13 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
-from bridge.cli.companion import accompany
 from bridge.cli.desk import SacnDesk, universes_of
+from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from
 from bridge.cli.pace import beats
-from bridge.colour.patterns import Pattern
 from bridge.patch.load import load
 from bridge.patch.profiles import PROFILES
+from bridge.render.patterns import Pattern
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import WebHost
@@ -35,7 +35,7 @@ def main(args: Namespace) -> None:
         service = Service(setup, patch)
         with service.started(), WebHost(service) as web:
             threading.Thread(target=_play, args=[service], daemon=True).start()
-            accompany(service, lambda: _show(service, web, args.seconds))
+            run_beside(service, lambda: _show(service, web, args.seconds))
 
 
 def _free_port(wanted: int) -> int:

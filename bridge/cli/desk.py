@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from sacn.messages.data_packet import DataPacket
 from stupidArtnet import StupidArtnet
 
-from bridge.protocols import SLOTS
+from bridge.dmx import SLOTS
 
 MULTICAST = "multicast"
 

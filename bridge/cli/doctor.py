@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from bridge.cli.log import warn
 from bridge.errors import BridgeError
-from bridge.outputs import boot, machine
-from bridge.outputs.machine import Finding
+from bridge.machine import boot, devices
+from bridge.machine.devices import Finding
+from bridge.network import interfaces, listener, network
 from bridge.patch.model import Patch
+from bridge.protocols import TITLES
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import listen_on
-from bridge.sockets import interfaces, listener, network
 from bridge.text import printable
 
 _QUEUED_BYTES_A_PACKET = 2304  # what the kernel charges for a full universe with some network drivers
@@ -19,9 +20,9 @@ _QUEUED_FRAMES = 4
 def main(args: Namespace) -> int:
     patch = Setup(args.file, interface=args.interface, node=args.node).read()
     warn(patch.warnings)
-    board = machine.this_board()
-    findings = [Finding("board", machine.model())] if board else []
-    findings += machine.inspect(patch.outputs, board)
+    board = devices.this_board()
+    findings = [Finding("board", devices.model())] if board else []
+    findings += devices.inspect(patch.outputs, board)
     findings += boot.inspect(patch.outputs, board) if board else []
     findings += _network(patch)
     faults = sum(each.fix is not None for each in findings)
@@ -55,10 +56,10 @@ def _network(patch: Patch) -> Iterator[Finding]:
         yield Finding("interface", f'there is no interface "{wanted}"', fix)
     else:
         yield Finding("interface", "there is no network", "connect this machine to the desk's network")
-    for protocol, port in network.ports(patch.input).items():
+    for protocol, port in patch.input.ports.items():
         try:
             listener.bind(protocol, network.bind_address(patch.input), port).close()
-            yield Finding("port", f"UDP {port} ({listener.TITLES[protocol]}) is free")
+            yield Finding("port", f"UDP {port} ({TITLES[protocol]}) is free")
         except BridgeError as error:
             message, _, fix = str(error).partition("; ")
             yield Finding("port", message, f"if that is not this bridge, {fix}")
@@ -69,7 +70,7 @@ def _network(patch: Patch) -> Iterator[Finding]:
         except OSError as error:
             message = f"TCP {patch.web.listen[1]} (the page): {(error.strerror or '').partition(' (')[0]}"
             yield Finding("port", message, "if that is not this bridge, change listen under [web]")
-    most = machine.read("/proc/sys/net/core/rmem_max")
+    most = devices.read("/proc/sys/net/core/rmem_max")
     if most.isdigit():
         needed = len(patch.universes) * _QUEUED_FRAMES * _QUEUED_BYTES_A_PACKET
         fix = f"sudo sysctl -w net.core.rmem_max={max(needed, listener.WANTED_BUFFER_BYTES)}"

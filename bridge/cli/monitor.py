@@ -7,15 +7,15 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from bridge.cli.companion import accompany
+from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from
 from bridge.cli.pace import beats
+from bridge.dmx import MAX_UNIVERSE, SLOTS
 from bridge.errors import BridgeError
 from bridge.patch.load import blank
-from bridge.protocols import MAX_UNIVERSE, SLOTS
+from bridge.protocols import TITLES
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
-from bridge.sockets.listener import TITLES
 from bridge.status.snapshot import Json
 
 _MAX_UNIVERSES = 1024
@@ -33,17 +33,17 @@ def main(args: Namespace) -> None:
             raise BridgeError(
                 f"{cause}. If a bridge runs here its page shows the same; else stop that program"
             ) from None
-        service.engine.node.answers = False  # a desk must not take the monitor for a node
+        service.loop.answers = False  # a desk must not take the monitor for a node
         with service.started():
-            accompany(service, lambda: _watch(service, args))
+            run_beside(service, lambda: _watch(service, args))
 
 
 def _look(service: Service, asked: int | None, now: float) -> Json:
     """Follow every universe that is heard or announced, as though it were patched."""
     engine = service.engine
-    known, others = engine.receiver.roster.universes, engine.receiver.bystanders
-    found = {asked or 1, *others.announced, *(number for number, _ in others.heard if 0 < number <= MAX_UNIVERSE)}
-    live = {number for number, universe in known.items() if universe.sources}
+    known, others = engine.tracker.sources.on, engine.tracker.unpatched
+    found = {asked or 1, *others.announced, *(number for number, _ in others.heard() if 0 < number <= MAX_UNIVERSE)}
+    live = {number for number, streams in known.items() if streams}
     wanted = live.union(sorted(found - live)[: _MAX_UNIVERSES - len(live)])
     if wanted != known.keys():
         engine.repatch(engine.patch, {}, now, wanted)

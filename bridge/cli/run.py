@@ -4,12 +4,11 @@ from argparse import Namespace
 
 from bridge.cli.log import logging_from, warn
 from bridge.errors import BridgeError
+from bridge.protocols import TITLES
 from bridge.runtime import system
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import WebHost
-from bridge.sockets.listener import TITLES
-from bridge.sockets.network import ports
 from bridge.text import name_universes
 
 log = logging.getLogger(__name__)
@@ -38,7 +37,7 @@ def main(args: Namespace) -> None:
                 )
             for warning in setup.warnings(patch):
                 log.warning("%s", warning)
-            heard = " and ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in ports(patch.input).items())
+            heard = " and ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
             log.info("listening for %s, on %s", heard, patch.input.interface or "all interfaces")
             service.loop.run()
         log.info("stopped")

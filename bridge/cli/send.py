@@ -5,9 +5,10 @@ from argparse import Namespace
 
 from bridge.cli.desk import MULTICAST, ArtNetDesk, SacnDesk, universes_of
 from bridge.cli.pace import beats
-from bridge.colour.patterns import Pattern
+from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE
 from bridge.errors import BridgeError, UsageError
-from bridge.protocols import MAX_UNIVERSE, artnet, sacn
+from bridge.patch.model import DEFAULT_PORTS
+from bridge.render.patterns import Pattern
 from bridge.text import name_universes
 
 
@@ -19,11 +20,11 @@ def main(args: Namespace) -> None:
         raise UsageError(f"--pixel must be from 1 to {args.pixels}; --pixels sets the length")
     count = len(universes_of(pattern.draw(args.pixels, args.channels, 0)))
     universes = range(args.universe, args.universe + count)
-    last = MAX_UNIVERSE if args.protocol == "sacn" else artnet.MAX_PORT_ADDRESS + 1
+    last = MAX_UNIVERSE if args.protocol == "sacn" else MAX_PORT_ADDRESS + 1
     if universes[-1] > last:
         raise UsageError(f"{args.pixels} pixels from universe {args.universe} run past {last}, the protocol's last")
     host = _resolve(args.to, args.protocol)
-    port = args.port or (sacn.PORT if args.protocol == "sacn" else artnet.PORT)
+    port = args.port or DEFAULT_PORTS[args.protocol]
     desk = (
         SacnDesk(host, port, universes, args.priority) if args.protocol == "sacn" else ArtNetDesk(host, port, universes)
     )

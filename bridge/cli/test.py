@@ -5,14 +5,14 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
-from bridge.cli.companion import accompany
+from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
-from bridge.colour.patterns import Pattern
-from bridge.core.engine import Engine
-from bridge.core.stage import MAX_TEST_S
+from bridge.engine import Engine
 from bridge.errors import BridgeError, UsageError
 from bridge.patch.wiring import frame_times
+from bridge.render.patterns import Pattern
+from bridge.render.renderer import MAX_TEST_S
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 
@@ -28,14 +28,14 @@ def main(args: Namespace) -> None:
     patch = replace(patch, input=replace(patch.input, protocols=()))
     seconds = args.seconds or _DEFAULT_S
     # A dry run, so that a wrong name is refused before any hardware is touched.
-    stage = Engine(patch, frame_times(setup.plan(patch)), 0).stage
-    stage.start_test(pattern, args.output, args.segment, seconds, 0)
-    chosen = [chain.output for chain in stage.chains.values() if chain.override]
+    renderer = Engine(patch, frame_times(setup.plan(patch)), 0).renderer
+    renderer.start_test(pattern, args.output, args.segment, seconds, 0)
+    chosen = [chain.output for chain in renderer.chains.values() if chain.override]
     if pattern.name == "order" and len(chosen) > 1:
-        raise UsageError(f"test one output at a time: add --output with one of {', '.join(stage.chains)}")
+        raise UsageError(f"test one output at a time: add --output with one of {', '.join(renderer.chains)}")
 
     def light(shown: Pattern, for_s: float) -> None:
-        service.loop.call(lambda now: service.engine.stage.start_test(shown, args.output, args.segment, for_s, now))
+        service.loop.call(lambda now: service.engine.renderer.start_test(shown, args.output, args.segment, for_s, now))
 
     def show() -> None:
         light(pattern, min(seconds + 1, MAX_TEST_S))
@@ -59,7 +59,7 @@ def main(args: Namespace) -> None:
         service = Service(replace(setup, path=None), patch)
         with service.started():
             warn(setup.warnings(patch))
-            accompany(service, find_order if pattern.name == "order" else show)
+            run_beside(service, find_order if pattern.name == "order" else show)
 
 
 def _ask(colours: list[str], seconds: float) -> str:

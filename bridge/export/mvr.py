@@ -7,11 +7,11 @@ import numpy as np
 import pymvr
 
 from bridge import __version__
+from bridge.dmx import SLOTS
 from bridge.errors import UsageError
 from bridge.export import gdtf
-from bridge.patch import mapping
+from bridge.patch import geometry
 from bridge.patch.model import Output, Patch, Segment, address_of, label
-from bridge.protocols import SLOTS
 
 _PITCH_MM = 1000 / 60  # a patch has no distances, so this is the commonest strip's
 _GAP_MM = 200.0
@@ -23,15 +23,15 @@ def _title(output: Output, segment: Segment) -> str:
 
 def _places(output: Output, segment: Segment) -> Iterator[tuple[int, float, float]]:
     """Each desk pixel's first slot, and the middle of the pixels that show it."""
-    shown = mapping.desk_pixels(segment)
+    shown = geometry.desk_pixels(segment)
     slots = np.zeros(segment.desk_pixels, np.intp)
-    slots[shown] = mapping.first_slots(segment)
+    slots[shown] = geometry.first_slots(segment)
     if (straddling := slots[slots % SLOTS + segment.footprint > SLOTS]).size:
         raise UsageError(
             f'MVR cannot express "{_title(output, segment)}": the pixel at {label(int(straddling[0]))} lies across two '
             "universes. Set span = false, or export a .csv sheet"
         )
-    columns, rows = (np.bincount(shown, axis) / np.bincount(shown) * _PITCH_MM for axis in mapping.positions(segment))
+    columns, rows = (np.bincount(shown, axis) / np.bincount(shown) * _PITCH_MM for axis in geometry.positions(segment))
     return zip(slots.tolist(), columns.tolist(), rows.tolist(), strict=True)
 
 

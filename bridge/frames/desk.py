@@ -1,109 +1,167 @@
-"""One sender across all its universes: holds its levels until its sync, or its rhythm, says that a frame is whole."""
+"""One sender across all its universes. Its levels pass the sync hold, or else the gate and then the stragglers.
+
+Always true: a stream's packets leave in the order that they came, though a newer may replace an older; and its newest
+leaves in the end, unless it waits for a sync that the desk has told us to wait for.
+"""
 
 import math
-from typing import Literal
+from collections.abc import Collection, Sequence
+from operator import attrgetter, eq
 
-from bridge.frames.gate import Frame, Gate
-from bridge.sources.source import Protocol, Source, is_echo, is_late
+from bridge.columns import in_bulk
+from bridge.frames.frame import Frame, Packet, Packets
+from bridge.frames.gate import Burst, Gate
+from bridge.frames.rhythm import SLOWEST_PERIOD_S, Rhythm
+from bridge.frames.stragglers import Stragglers
+from bridge.frames.sync import SyncHold
+from bridge.protocols.events import Header, Sync
+from bridge.streams.events import Priorities, Run, Stream
 
-SyncState = Literal["off", "announced", "synced", "frozen", "resumed"]
-
-SYNC_TIMEOUT_S = {"sacn": 2.5, "artnet": 4.0}
-ARTSYNC = -1  # stands in for the sync address that ArtSync lacks
-_IDLE_PERIODS = 3
+_TOGETHER_S = 0.05  # long enough for a paced desk's priorities, or terminations, to come for every universe
+_sync_of = attrgetter("sync_address", "freezes")
 
 
 class Desk:
-    def __init__(self, protocol: Protocol) -> None:
-        self.sources: set[Source] = set()
-        self.gate = Gate()
-        self.heard_at = -math.inf
-        self.admit_at = math.inf  # when its waiting sources join the merge, all together
-        self.rerank_at = math.inf  # when its new per-address priorities do
-        self.led_at = -math.inf  # when it was last the first on a universe
-        self.trailed_at = -math.inf  # when it last came just after the first
-        self.epoch = -1  # of the receiver's source list when the gate last got its candidates
-        self._sync_timeout_s = SYNC_TIMEOUT_S[protocol]
-        self._syncs: dict[int, tuple[float, int | None]] = {}  # the latest one's time and sequence, by address
-        self._held: dict[int, Frame] = {}
-        self._previous: Frame = {}
-        self._missed: set[Source] = set()
+    def __init__(self, out: list[Frame]) -> None:
+        """Frames are appended to `out`."""
+        self.headers: dict[Stream, Header] = {}
+        self.sync = SyncHold()
+        self.due_at = math.inf
+        self._out = out
+        rhythm = Rhythm()
+        self._gate, self._stragglers = Gate(rhythm), Stragglers(rhythm, self.headers)
+        self._shown: Packets = {}  # what the merge has
+        self._kept_alive_at: dict[Stream, float] = {}
+        self._lost: set[int] = set()
+        # Changes that wait for the same change on the desk's other universes.
+        self._priorities: dict[Stream, tuple[Header, bytes | None]] = {}
+        self._last_levels: Packets = {}
+        self._ended: list[Stream] = []
+        self._changes_at = math.inf
 
-    def sync_state(self, source: Source, now: float) -> SyncState:
-        latest = self._syncs.get(source.sync_address)
-        if latest is None:
-            return "announced" if source.sync_address > 0 else "off"
-        if now < latest[0] + self._sync_timeout_s:
-            return "synced"
-        if source.sync_address == ARTSYNC:
-            return "off"
-        # E1.31 6.2.6: despite its name, a set force bit lets the receiver carry on without sync.
-        return "resumed" if source.force_sync else "frozen"
+    def expect(self, unclaimed: Collection[int], patched: int) -> None:
+        """Tell it which patched universes nobody sends, since its next frame may have those too."""
+        self._gate.candidates = sorted([*unclaimed, *(stream.universe for stream in self.headers)])
+        self._stragglers.patched = patched
 
-    def add(self, source: Source, levels: bytes, repeated: bool, now: float) -> list[Frame]:
-        idle = now - source.heard_at > _IDLE_PERIODS * self.gate.rhythm.period_s
-        source.heard_at = self.heard_at = now
-        if self._syncs:
-            for held in self._held.values():
-                if held.pop(source, None) is not None:
-                    repeated = False  # those levels were never shown
-            if not source.terminated and self.sync_state(source, now) in ("synced", "frozen"):
-                self._held.setdefault(source.sync_address, {})[source] = levels
-                return []
-        if repeated and idle:
-            return []  # a keep-alive runs on its own timer, and says nothing about frames
-        return self.gate.add(source, levels, now)
+    def add(self, run: Run) -> None:
+        in_bulk(run, self._add_all, self._keep_alive)
 
-    def sync(self, address: int, sequence: int | None, now: float) -> list[Frame]:
-        latest_at, previous = self._syncs.get(address, (-math.inf, None))
-        if now < latest_at + self._sync_timeout_s:
-            numbered = sequence is not None and previous is not None
-            if numbered and (
-                is_echo(now - latest_at) if sequence == previous else is_late(sequence or 0, previous or 0)
-            ):
-                return []
-        else:
-            used = {source.sync_address for source in self.sources}
-            if address not in used:
-                return []
-            self._syncs = {key: latest for key, latest in self._syncs.items() if key in used}
-            self._held = {key: held for key, held in self._held.items() if held}
-        self._syncs[address] = now, sequence
-        frame = self.gate.flush() | self._held.pop(address, {})
-        return [frame] if frame else []
+    def _add_all(self, run: Run) -> bool:
+        streams, headers, slots, times = run
+        gate, stragglers, now = self._gate, self._stragglers, times[-1]
+        if self.due_at <= times[0]:
+            self.advance(times[0])
+        packets = list(zip(headers, slots, strict=False))
+        if self.sync.latest:
+            if len(set(map(_sync_of, headers))) > 1:
+                return False
+            if self.sync.takes(streams, packets, times[0]):
+                self._schedule()
+                return True
+        if not gate.is_plain(run) or (
+            not stragglers.members.issuperset(streams) and self._is_idle(streams, packets, now)
+        ):
+            return False
+        if over := gate.add(streams, packets, times):
+            self._take(over, times[0])
+        if gate.is_complete() and (gate.is_paced or stragglers.is_whole(gate.order, now)):
+            self._take(gate.flush(), now)
+        self._schedule()
+        return True
 
-    def leave_sync(self) -> list[Frame]:
-        self._syncs.clear()
-        return [self._held.pop(address) for address in list(self._held)]
+    def _is_idle(self, streams: Sequence[Stream], packets: list[Packet], now: float) -> bool:
+        """Whether one may be the repeat of an idle universe, which has its own timer and says nothing of frames."""
+        if not any(map(eq, packets, map(self._shown.get, streams))):
+            return False
+        stream = streams[0]
+        waits = stream in self._gate.newest or stream in self._stragglers.held
+        return len(streams) > 1 or not (waits or now - self._kept_alive_at.get(stream, -math.inf) < SLOWEST_PERIOD_S)
 
-    def deadline(self) -> float:
-        due = min(self.gate.deadline(), self.admit_at, self.rerank_at)
-        for address, held in self._held.items():
-            if held and address in self._syncs and next(iter(held)).force_sync:
-                due = min(due, self._syncs[address][0] + self._sync_timeout_s)
-        return due
+    def _keep_alive(self, run: Run) -> None:
+        (stream,), _, _, (now,) = run
+        self._kept_alive_at[stream] = now
+        self._out.append(Frame(self, now, {}, {stream: self._shown[stream]}, (), ()))
 
-    def overdue(self, now: float) -> list[Frame]:
-        """The frames that have waited long enough, for their last packets or for a sync."""
-        frames = [self.gate.flush()] if self.gate.deadline() <= now else []
-        for address, held in list(self._held.items()):
-            if held and self.sync_state(next(iter(held)), now) not in ("synced", "frozen"):
-                frames.append(self._held.pop(address))
-        return frames
+    def _take(self, burst: Burst, now: float) -> None:
+        if levels := self._stragglers.take(burst, self._shown, now):
+            self._release(levels, now)
 
-    def holes(self, frame: Frame) -> set[Source]:
-        """Sources that skipped just the frame before this one. Only now can loss be told from going idle."""
-        holes = self._missed and {source for source in self._missed & frame.keys() if not source.consecutive}
-        self._missed = self._previous.keys() - frame.keys() if len(frame) < len(self.sources) else set()
-        self._previous = frame
-        return holes
+    def take_sync(self, sync: Sync) -> None:
+        held = self.sync.release(sync, self.headers.values())
+        if held is not None:
+            self._release(self._flush() | held, sync.at)
+            self._schedule()
 
-    def forget(self, source: Source) -> None:
-        self.sources.discard(source)
-        self.gate.forget(source)
-        for held in self._held.values():
-            held.pop(source, None)
-        if not self.sources:
-            self.leave_sync()
-            self._previous, self._missed = {}, set()  # a silent desk is remembered for its rhythm alone
-            self.gate.flush()
+    def turn_sync_off(self, now: float) -> None:
+        self._release(self.sync.turn_off(), now)
+        self._schedule()
+
+    def note_loss(self, stream: Stream) -> None:
+        if self._stragglers.note_loss(stream):
+            self._lost.add(stream.universe)
+            self._schedule()
+
+    def set_priorities(self, change: Priorities) -> None:
+        self._priorities[change.stream] = change.header, change.priorities
+        self._changes_at = min(self._changes_at, change.at + _TOGETHER_S)
+        self._schedule()
+
+    def end(self, streams: Collection[Stream], terminated: bool, now: float) -> None:
+        """A desk's terminations apply together, so that a backup takes all its universes in one frame."""
+        for stream in streams:
+            if packet := self.remove(stream):
+                self._last_levels[stream] = packet
+        self._ended += streams
+        self._changes_at = min(self._changes_at, now + _TOGETHER_S if terminated and self.headers else now)
+        self.advance(now)
+
+    def remove(self, stream: Stream) -> Packet | None:
+        """Returns its packet, if one is waiting for the rest of its frame."""
+        del self.headers[stream]
+        self._shown.pop(stream, None)
+        self._kept_alive_at.pop(stream, None)
+        self.sync.forget(stream)
+        if not self.headers:
+            self.sync.turn_off()
+        older, newer = self._stragglers.forget(stream), self._gate.forget(stream)
+        self._schedule()
+        return newer or older
+
+    def take_priorities(self, stream: Stream) -> tuple[Header, bytes | None] | None:
+        """Give up a change that has not applied yet, for a stream that moves to another desk."""
+        return self._priorities.pop(stream, None)
+
+    def advance(self, now: float) -> None:
+        """Act on everything that silence has settled by now."""
+        gate, stragglers = self._gate, self._stragglers
+        if (cut_at := gate.deadline(stragglers.members, stragglers.habits.has_threads)) <= now:
+            self._take(gate.flush(), cut_at)
+        if stragglers.due_at <= now:
+            self._release(stragglers.end_wait(now), now)
+        self._release(self.sync.overdue(now), now)
+        if self._changes_at <= now:
+            self._out.append(Frame(self, now, self._priorities, self._last_levels, self._ended, ()))
+            self._priorities, self._last_levels, self._ended, self._changes_at = {}, {}, [], math.inf
+        self._schedule()
+
+    def _flush(self) -> Packets:
+        return self._stragglers.flush() | (self._gate.flush().newest if self._gate.order else {})
+
+    def _release(self, levels: Packets, now: float) -> None:
+        if not levels:
+            return
+        # A source must not come on stage without the priorities that it has already sent.
+        first = self._priorities and [each for each in self._priorities if each in levels and each not in self._shown]
+        priorities = {stream: self._priorities.pop(stream) for stream in first}
+        self._out.append(Frame(self, now, priorities, levels, (), self._lost))
+        self._shown.update(levels)
+        self._lost = set()
+
+    def _schedule(self) -> None:
+        stragglers = self._stragglers
+        self.due_at = min(
+            self._gate.deadline(stragglers.members, stragglers.habits.has_threads), stragglers.due_at, self._changes_at
+        )
+        if self.sync.latest:
+            self.due_at = min(self.due_at, self.sync.deadline())

@@ -1,97 +1,131 @@
-"""Cuts the packets of a desk that sends no sync into frames.
+"""Cuts a desk's packets into bursts: what it sent in one go, or for a paced desk in one pass up its universes.
 
-A frame ends at once when every universe that the desk could send has come. Failing that it ends when the next one
-visibly begins, or after a silence that fits the desk's rhythm.
+For most desks a burst is a frame. `stragglers` deals with those for which it is not.
+
+Always true: every packet leaves in exactly one burst, in order, and waits here for at most 50 ms after the last.
 """
 
 import math
 from bisect import bisect_right
+from collections.abc import Sequence
+from operator import lt, sub
+from typing import NamedTuple
 
-from bridge.frames.rhythm import PAUSE_S, Rhythm
-from bridge.sources.source import Source
+from bridge.frames.frame import Packet, Packets
+from bridge.frames.rhythm import PAUSE_S, Rhythm, universe_of
+from bridge.streams.events import Run, Stream
+from bridge.streams.sequence import ECHO_S
 
-Frame = dict[Source, bytes]
-
+STRAGGLER_SHARE = 0.6  # of a period: a packet later than this is more likely part of the next frame
 _FIRST_WAIT_S = 0.012  # until the rhythm is known: outlasts the spacing of four universes paced at 25 Hz
-_LONGEST_PERIOD_S = 0.04  # waits are shares of the period, but a slow desk does not stretch them further
-_STRAGGLER_SHARE = 0.6
-_PACED_SHARE = 0.9
-_BOUNDARY_SHARE = 0.75
+_LONGEST_BURST = 16_384  # packets: a flood with no pause must not grow it for ever
+
+
+class Burst(NamedTuple):
+    order: list[Stream]  # a stream stands in it twice if the desk is working off a backlog
+    packets: list[Packet]
+    newest: Packets
+    silence_s: float  # before it
+    began_at: float
+    ended_at: float
 
 
 class Gate:
-    def __init__(self) -> None:
-        self.rhythm = Rhythm()
+    def __init__(self, rhythm: Rhythm) -> None:
         self.candidates: list[int] = []  # ascending: the desk's universes, and patched ones that nobody sends
-        self.patched = 0
-        self.pending: Frame = {}
-        self._gaps: list[float] = []  # before each pending packet
+        self.order: list[Stream] = []
+        self.newest: Packets = {}
+        self._rhythm = rhythm
+        self._packets: list[Packet] = []
+        self._times: list[float] = []
+        self._silence_s = math.inf  # before the burst
         self._last_at = -math.inf
-        self._last_universe = 0
-        self._previous: Frame = {}
 
-    def add(self, source: Source, levels: bytes, now: float) -> list[Frame]:
-        """Take a packet, and return the frames that it shows to be over."""
-        rhythm, gap_s, step = self.rhythm, now - self._last_at, source.universe - self._last_universe
-        self._last_at, self._last_universe = now, source.universe
-        rhythm.note(source, now, gap_s, step)
-        frames = []
-        if step <= 0 and self.pending and (rhythm.paced or (not rhythm.known and gap_s > PAUSE_S)):
-            frames.append(self.flush())
-        elif source in self.pending:
-            # The boundary lies somewhere after this source's previous packet.
-            gaps = [*self._gaps, gap_s]
-            frames.append(
-                self._cut(max(range(len(gaps) - 1, list(self.pending).index(source), -1), key=gaps.__getitem__))
-            )
-        self.pending[source] = levels
-        self._gaps.append(gap_s)
-        if rhythm.paced:
-            if source.universe >= self.candidates[-1]:
-                frames.append(self.flush())
-        elif len(self.pending) >= max(len(self.candidates), 0 if rhythm.known else self.patched):
-            frames.append(self._cut(self._whole_part()))
-        return frames
+    @property
+    def is_paced(self) -> bool:
+        return self._rhythm.paced
 
-    def _whole_part(self) -> int:
-        """Every universe is here; but a pause among them as long as the one before them means two frames."""
-        widest_s = max(self._gaps[1:], default=0.0)
-        if widest_s > max(PAUSE_S, _BOUNDARY_SHARE * min(self._gaps[0], self.rhythm.period_s)):
-            return self._gaps.index(widest_s, 1)
-        return len(self.pending)
+    def is_plain(self, run: Run) -> bool:
+        """Whether no burst can end inside the run, so that `add` may take it in one piece."""
+        streams, times = run.streams, run.times
+        if len(streams) == 1:
+            return True
+        if not self.newest.keys().isdisjoint(streams):
+            return False
+        if times[-1] - times[0] > PAUSE_S and max(map(sub, times[1:], times)) > PAUSE_S:
+            return False
+        return not self._rhythm.paced or all(map(lt, map(universe_of, streams), map(universe_of, streams[1:])))
 
-    def deadline(self) -> float:
-        """When silence ends the pending frame."""
-        if not self.pending:
+    def add(self, streams: Sequence[Stream], packets: list[Packet], times: Sequence[float]) -> Burst | None:
+        """Take a plain run. Returns the burst that its first packet shows to be over, if any."""
+        self._rhythm.note(streams, times)
+        over = self._cut_before(streams[0], times[0]) if self.order else None
+        if not self.order:
+            self._silence_s = times[0] - self._last_at
+        self.order += streams
+        self._packets += packets
+        self._times += times
+        self.newest.update(zip(streams, packets, strict=False))
+        self._last_at = times[-1]
+        return over
+
+    def _cut_before(self, stream: Stream, now: float) -> Burst | None:
+        rhythm, order = self._rhythm, self.order
+        by_order = rhythm.paced or (not rhythm.known and now - self._last_at > PAUSE_S)
+        if (by_order and stream.universe <= order[-1].universe) or len(order) > _LONGEST_BURST:
+            return self.flush()
+        if stream not in self.newest or now - self._times[earlier := order.index(stream)] < ECHO_S:
+            return None
+        # The next frame has begun with no silence to show it. The widest gap since is the likeliest boundary.
+        times = [*self._times[earlier:], now]
+        gaps = list(map(sub, times[1:], times))
+        return self._cut(len(order) - gaps[::-1].index(max(gaps)))
+
+    def is_complete(self) -> bool:
+        """Whether no more can belong to this burst."""
+        if self._rhythm.paced:
+            return self.order[-1].universe >= self.candidates[-1]
+        return len(self.order) == len(self.newest) >= len(self.candidates)
+
+    def deadline(self, members: set[Stream], has_threads: bool) -> float:
+        """When silence ends the burst. `members` are the streams of the frame before."""
+        rhythm = self._rhythm
+        if not self.order:
             return math.inf
-        rhythm = self.rhythm
         if not rhythm.known:
-            return self._last_at + _FIRST_WAIT_S
-        period_s = min(rhythm.period_s, _LONGEST_PERIOD_S)
-        # Something that came in the frame just before has not come in this one.
-        awaited = self._gaps[0] < 1.5 * rhythm.period_s and not self._previous.keys() <= self.pending.keys()
-        if rhythm.paced:
-            turns = len(self.candidates) - bisect_right(self.candidates, self._last_universe) + 2
-            # An awaited universe may come at the very end of the period, and the next frame ends the wait anyway.
-            wait_s = 1.25 * period_s if awaited else min(_PACED_SHARE * period_s, 1.5 * turns * rhythm.spacing_s)
+            wait_s = _FIRST_WAIT_S
+        elif not rhythm.paced:
+            # A desk's threads make wide gaps by chance, and bridging those would join one frame to the next.
+            wait_s = min(
+                rhythm.share_s(STRAGGLER_SHARE), 3 * (rhythm.typical_gap_s if has_threads else rhythm.spacing_s)
+            )
+        elif self._silence_s < 1.5 * rhythm.period_s and not members <= self.newest.keys():
+            wait_s = rhythm.share_s(1.25)  # it may come at the very end of the period, and the next frame ends the wait
         else:
-            wait_s = min(_STRAGGLER_SHARE * period_s, math.inf if awaited else 3 * rhythm.spacing_s)
+            turns = len(self.candidates) - bisect_right(self.candidates, self.order[-1].universe) + 2
+            wait_s = min(rhythm.share_s(0.9), 1.5 * turns * rhythm.spacing_s)
         return self._last_at + max(wait_s, PAUSE_S)
 
-    def flush(self) -> Frame:
-        return self._cut(len(self.pending))
+    def flush(self) -> Burst:
+        burst = Burst(self.order, self._packets, self.newest, self._silence_s, self._times[0], self._times[-1])
+        self.order, self._packets, self._times, self.newest = [], [], [], {}
+        return burst
 
-    def _cut(self, count: int) -> Frame:
-        if count == len(self.pending):
-            frame, self.pending = self.pending, {}
-        else:
-            frame = {source: self.pending.pop(source) for source in list(self.pending)[:count]}
-        del self._gaps[:count]
-        self._previous = frame
-        return frame
+    def _cut(self, count: int) -> Burst:
+        order, packets, times = self.order, self._packets, self._times
+        self._keep(order[count:], packets[count:], times[count:])
+        newest = dict(zip(order[:count], packets, strict=False))
+        return Burst(order[:count], packets[:count], newest, self._silence_s, times[0], times[count - 1])
 
-    def forget(self, source: Source) -> None:
-        if source in self.pending:
-            del self._gaps[list(self.pending).index(source)]
-            del self.pending[source]
-        self.rhythm.restart()
+    def forget(self, stream: Stream) -> Packet | None:
+        """Returns its packet, if one waits here."""
+        self._rhythm.restart()
+        packet = self.newest.get(stream)
+        if packet:
+            kept = [row for row, each in enumerate(self.order) if each is not stream]
+            self._keep([self.order[n] for n in kept], [self._packets[n] for n in kept], [self._times[n] for n in kept])
+        return packet
+
+    def _keep(self, order: list[Stream], packets: list[Packet], times: list[float]) -> None:
+        self.order, self._packets, self._times = order, packets, times
+        self.newest = dict(zip(order, packets, strict=True))

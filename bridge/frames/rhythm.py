@@ -1,24 +1,39 @@
-"""Learns how a desk spaces its packets.
+"""Learns how a desk spaces its packets: its period, the gaps inside a frame, and whether it spreads a frame out.
 
-It looks only at arrivals, never at where the gate cut them into frames, so a wrong cut cannot teach it a wrong
-rhythm. A lap runs until some source comes round again, and so holds one frame boundary wherever it began.
+It samples one cycle at a time, from a universe's packet to the next packet of any universe already seen. A cycle holds
+one frame boundary wherever it began, so a frame that was cut wrongly cannot teach a wrong rhythm.
+
+Always true: all that it believes comes from the last five cycles, so five frames undo any bad moment.
 """
 
 from collections import deque
+from collections.abc import Sequence
+from operator import attrgetter, sub
 
-from bridge.sources.source import Source
+from bridge.streams.events import Stream
+from bridge.streams.sequence import ECHO_S
 
-PAUSE_S = 0.001  # packets further apart than this were spaced on purpose
-_SLOWEST_PERIOD_S = 0.11
+PAUSE_S = 0.001  # packets further apart than this were not sent in one go
+SLOWEST_PERIOD_S = 0.11  # a longer cycle is a desk at rest, not its frame rate
+_LONGEST_PERIOD_S = 0.04  # waits are shares of the period, but a slow desk does not stretch them further
 _WIDEST_SPACING_S = 0.021  # two universes paced over a 25 Hz frame
-_SILENCE_SPACINGS = 3
-_SPACING_SHARE = 0.85  # of a period
-_LAPS = 5
-_CONVICTION = 3
+_CYCLES = 5
+universe_of = attrgetter("universe")
 
 
 def _median(values: deque[float]) -> float:
     return sorted(values)[(len(values) - 1) // 2]
+
+
+def _ascends(streams: list[Stream], gaps: list[float], spacing_s: float, widest_s: float) -> bool:
+    """Whether the cycle went up through the universes at an even pace, and back down once."""
+    numbers = list(map(universe_of, streams))
+    steps = list(map(sub, numbers[1:], numbers))
+    back = min(steps)
+    if sorted(steps)[1] <= 0 or gaps[steps.index(back)] <= min(PAUSE_S, widest_s / 8):
+        return False
+    # A silence that skipped universes do not explain is the boundary of a burst such as 5, 6, 7, 1, 2, 3, 4.
+    return not 0 < 3 * spacing_s * steps[gaps.index(widest_s)] < widest_s
 
 
 class Rhythm:
@@ -26,48 +41,58 @@ class Rhythm:
         self.known = False
         self.period_s = 1 / 30
         self.spacing_s = 0.0  # the widest gap usual inside a frame
-        self.paced = False  # universes ascend across the period, so order marks the boundary and time does not
-        self._periods: deque[float] = deque(maxlen=_LAPS)
-        self._spacings: deque[float] = deque(maxlen=_LAPS)
-        self._belief = 0
-        self._lap: dict[Source, float] = {}
-        self._gaps: list[float] = []
-        self._steps: list[int] = []
+        self.typical_gap_s = 0.0  # most gaps inside a frame are no wider
+        self.paced = False  # universes ascend across the period, so order marks the boundary and silence does not
+        self._periods: deque[float] = deque(maxlen=_CYCLES)
+        self._spacings: deque[float] = deque(maxlen=_CYCLES)
+        self._typical_gaps: deque[float] = deque(maxlen=_CYCLES)
+        self._votes: deque[bool] = deque(maxlen=_CYCLES)
+        self._cycle: dict[Stream, float] = {}
 
-    def note(self, source: Source, now: float, gap_s: float, step: int) -> None:
-        """`step` is this universe's number less that of the one before it."""
-        if self._lap:
-            self._gaps.append(gap_s)
-            self._steps.append(step)
-            if source in self._lap:
-                self._learn(now - self._lap[source])
-                self.restart()
-        self._lap[source] = now
+    def share_s(self, share: float) -> float:
+        return share * min(self.period_s, _LONGEST_PERIOD_S)
+
+    def note(self, streams: Sequence[Stream], times: Sequence[float]) -> None:
+        """No stream stands twice in `streams`."""
+        cycle = self._cycle
+        if not cycle.keys().isdisjoint(streams):
+            again = list(map(cycle.__contains__, streams)).index(True)
+            cycle.update(zip(streams[:again], times, strict=False))
+            self._learn(streams[again], times[again])
+            cycle.clear()
+            streams, times = streams[again:], times[again:]
+        cycle.update(zip(streams, times, strict=False))
 
     def restart(self) -> None:
-        self._lap, self._gaps, self._steps = {}, [], []
+        self._cycle.clear()
 
-    def _learn(self, period_s: float) -> None:
-        if period_s > _SLOWEST_PERIOD_S:
+    def _learn(self, stream: Stream, now: float) -> None:
+        period_s = now - self._cycle[stream]
+        if period_s < ECHO_S:
+            return  # a backlog, sent all at once
+        # A paced desk that changes its set of universes leaves some from the frame before at the cycle's start.
+        streams = list(self._cycle)
+        start = streams.index(stream) if self.paced else 0
+        streams, times = [*streams[start:], stream], [*self._cycle.values(), now][start:]
+        in_one_go = len(times) > 2 and times[-2] - times[0] < PAUSE_S
+        if period_s > SLOWEST_PERIOD_S:
+            if in_one_go:
+                self._votes.clear()
+                self.paced = False
             return
-        burst_s = period_s - max(self._gaps)
-        if self._belief == -_CONVICTION and max(burst_s, self.spacing_s, abs(period_s - self.period_s)) < PAUSE_S:
-            return  # one more tight burst, on time, teaches nothing
         self.known = True
         self._periods.append(period_s)
         self.period_s = _median(self._periods)
-        if len(self._gaps) < 2:
+        if len(times) < 3:
             return
-        spacing_s, widest_s = sorted(self._gaps)[-2:]
-        if spacing_s > min(_WIDEST_SPACING_S, _SPACING_SHARE * min(self._periods)):
-            return  # with sparse changes a lap spans several frames
+        gaps = list(map(sub, times[1:], times))
+        *narrower, widest_s = sorted(gaps)
+        spacing_s = narrower[-1]
+        if spacing_s > min(_WIDEST_SPACING_S, 0.85 * min(self._periods)):
+            return  # with sparse changes a cycle spans several frames
         self._spacings.append(spacing_s)
-        self.spacing_s = _median(self._spacings)
-        wrap_gaps = [gap_s for gap_s, step in zip(self._gaps, self._steps, strict=True) if step <= 0]
-        paced = len(wrap_gaps) == 1 and min(spacing_s, wrap_gaps[0]) > min(PAUSE_S, widest_s / 8)
-        # A silence that skipped universes do not explain is the boundary of a burst such as 5, 6, 7, 1, 2, 3, 4.
-        if 0 < _SILENCE_SPACINGS * spacing_s * self._steps[self._gaps.index(widest_s)] < widest_s:
-            paced = False
-        self._belief = min(self._belief + 1, _CONVICTION) if paced else max(self._belief - 1, -_CONVICTION)
-        if self._belief:
-            self.paced = self._belief > 0
+        self._typical_gaps.append(narrower[(len(narrower) - 1) // 2])
+        self.spacing_s, self.typical_gap_s = _median(self._spacings), _median(self._typical_gaps)
+        self._votes.append(spacing_s > min(PAUSE_S, widest_s / 8) and _ascends(streams, gaps, spacing_s, widest_s))
+        if 2 * sum(self._votes) != len(self._votes):
+            self.paced = 2 * sum(self._votes) > len(self._votes)

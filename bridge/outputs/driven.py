@@ -21,12 +21,13 @@ class DrivenWire(Wire):
     def __init__(self, plan: WirePlan, driver: Driver) -> None:
         super().__init__(plan)
         self._beat_at = time.monotonic()
+        self._refresh_at = 0.0
         self._driver = driver
         self._is_open = False
         self._keep: Sequence[int] | None = None  # set to stop
         self._lock = threading.Lock()
-        self._bell = threading.Lock()  # released to ring it: a bare lock wakes a thread sooner than an Event
-        self._bell.acquire()
+        self._wakeup = threading.Lock()  # released to wake the thread, which a bare lock does sooner than an Event
+        self._wakeup.acquire()
         self._thread: threading.Thread | None = None
 
     def open(self) -> None:
@@ -43,13 +44,13 @@ class DrivenWire(Wire):
 
     def submit(self, frames: Mapping[str, bytes]) -> None:
         with self._lock:
-            self._queue(frames)
-            self._ring()
+            if self._queue(frames):
+                self._wake()
 
     def stop(self, keep: Sequence[int]) -> None:
         with self._lock:
             self._keep = keep
-            self._ring()
+            self._wake()
 
     def is_stalled(self) -> bool:
         return time.monotonic() - self._beat_at > _STALLED_S + 2 * self.frame_s
@@ -61,9 +62,9 @@ class DrivenWire(Wire):
         self._thread.join(timeout_s)
         return not self._thread.is_alive()
 
-    def _ring(self) -> None:
-        if self._bell.locked():
-            self._bell.release()
+    def _wake(self) -> None:
+        if self._wakeup.locked():
+            self._wakeup.release()
 
     def _run(self, first: Callable[[], None]) -> None:
         first()
@@ -79,7 +80,7 @@ class DrivenWire(Wire):
 
     def _cycle(self) -> None:
         if self._is_open:
-            self._bell.acquire(True, REFRESH_S)
+            self._wakeup.acquire(True, max(self._refresh_at - time.monotonic(), 0))
         else:
             self.open()
         self._driver.settle()
@@ -93,8 +94,12 @@ class DrivenWire(Wire):
     def _send(self) -> None:
         began_at = time.monotonic()
         with self._lock:
-            self._bell.acquire(False)
+            self._wakeup.acquire(False)
+            # While the wire was busy, the desk may have gone back to the frame that it was sending.
+            if not (self.fault or began_at >= self._refresh_at or any(state.waiting for state in self.lines)):
+                return
             frames = self._dequeue(began_at)
+        self._refresh_at = began_at + REFRESH_S
         if any(frames):
             self._driver.send(frames)
             self.frame_s += (self._driver.free_at - began_at - self.frame_s) / 16

@@ -49,11 +49,14 @@ class Wire(ABC):
         """Whether it has ended and released its hardware."""
         return True
 
-    def _queue(self, frames: Mapping[str, bytes]) -> None:
+    def _queue(self, frames: Mapping[str, bytes]) -> bool:
+        """Returns whether a frame now waits. One that the strip already shows would only delay the next new one."""
         for line, state in zip(self.plan.lines, self.lines, strict=True):
-            if frame := frames.get(line.name):
+            frame = frames.get(line.name)
+            if frame and frame != state.waiting:
                 state.skipped += state.waiting is not None
-                state.waiting = frame
+                state.waiting = None if frame == state.shown else frame
+        return any(state.waiting for state in self.lines)
 
     def _dequeue(self, now: float) -> list[bytes | None]:
         frames = []
@@ -71,13 +74,12 @@ class VirtualWire(Wire):
     def __init__(self, plan: WirePlan, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__(plan)
         self._clock = clock
-        self._next_at = float("inf")
+        self._next_at = self._refresh_at = float("inf")
         self._free_at = 0.0
 
     def submit(self, frames: Mapping[str, bytes]) -> None:
         now = self._catch_up()
-        self._queue(frames)
-        self._next_at = max(now, self._free_at)
+        self._next_at = max(now, self._free_at) if self._queue(frames) else self._refresh_at
 
     def is_stalled(self) -> bool:
         self._catch_up()
@@ -88,5 +90,5 @@ class VirtualWire(Wire):
         while self._next_at <= now:
             self._dequeue(self._next_at)
             self._free_at = self._next_at + self.frame_s
-            self._next_at += max(REFRESH_S, self.frame_s)
+            self._next_at = self._refresh_at = self._next_at + max(REFRESH_S, self.frame_s)
         return now

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from bridge.dmx import MAX_PORT_ADDRESS
 from bridge.patch import schema, supplies
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import TomlFile, read_toml
@@ -14,7 +15,6 @@ from bridge.patch.schema import InputTable, OutputTable, SegmentTable, SupplyTab
 from bridge.patch.segments import Layout
 from bridge.patch.sheet import read_sheet
 from bridge.patch.wiring import Pin, clashes
-from bridge.protocols import artnet
 from bridge.text import did_you_mean
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
@@ -177,10 +177,10 @@ class _Reader:
         if len(settings.protocols) == 2 and settings.artnet_port == settings.sacn_port:
             self._faults.add(place, "sacn_port", "must differ from artnet_port")
         last = max((max(output.universes, default=0) for output in outputs.values()), default=0)
-        if "artnet" in settings.protocols and settings.port_address(last) > artnet.MAX_PORT_ADDRESS:
+        if "artnet" in settings.protocols and settings.port_address(last) > MAX_PORT_ADDRESS:
             tell = self._faults.warn if "sacn" in settings.protocols else self._faults.add
             tell(
                 place,
                 "artnet_start",
-                f"universe {last} lies past Art-Net's last Port-Address, {artnet.MAX_PORT_ADDRESS}",
+                f"universe {last} lies past Art-Net's last Port-Address, {MAX_PORT_ADDRESS}",
             )

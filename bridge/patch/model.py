@@ -6,10 +6,11 @@ from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Literal
 
+from bridge.dmx import SLOTS
 from bridge.hardware.boards import Driver, driver_for
 from bridge.hardware.chips import Chip
-from bridge.protocols import SLOTS
 
+DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568}
 LossPolicy = Literal["hold", "black", "fade"]
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 
@@ -150,6 +151,11 @@ class Input:
     artnet_start: int
     merge: str
     allow: tuple[IPv4Network, ...]
+
+    @property
+    def ports(self) -> dict[str, int]:
+        """The UDP port of each protocol that is on."""
+        return {name: getattr(self, f"{name}_port") for name in self.protocols}
 
     def port_address(self, universe: int) -> int:
         return universe - 1 + self.artnet_start

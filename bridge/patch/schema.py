@@ -5,11 +5,11 @@ from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
+from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS
 from bridge.patch import values
 from bridge.patch.faults import Faults, Place
-from bridge.patch.model import Corner, LossPolicy
-from bridge.protocols import MAX_UNIVERSE, SLOTS, artnet, sacn
+from bridge.patch.model import DEFAULT_PORTS, Corner, LossPolicy
 from bridge.text import did_you_mean
 
 FORMAT_VERSION = 1
@@ -90,9 +90,9 @@ class InputTable(Table):
     ] = ["artnet", "sacn"]
     interface: Name = ""
     multicast: Flag = True
-    artnet_port: Port = artnet.PORT
-    sacn_port: Port = sacn.PORT
-    artnet_start: Annotated[int, _whole(0, artnet.MAX_PORT_ADDRESS), _WHOLE] = 0
+    artnet_port: Port = DEFAULT_PORTS["artnet"]
+    sacn_port: Port = DEFAULT_PORTS["sacn"]
+    artnet_start: Annotated[int, _whole(0, MAX_PORT_ADDRESS), _WHOLE] = 0
     merge: Annotated[Literal["htp", "ltp"], Field(description='"htp" or "ltp"'), _WORD] = "htp"
     allow: Annotated[
         list[Annotated[IPv4Network, BeforeValidator(values.network)]],

@@ -3,10 +3,10 @@
 from bisect import bisect_left, bisect_right
 from dataclasses import replace
 
+from bridge.dmx import MAX_UNIVERSE, SLOTS
 from bridge.patch.faults import Faults, Place
 from bridge.patch.model import Output, Segment, label, slot_at
 from bridge.patch.schema import MappingTable, SegmentTable, is_sound
-from bridge.protocols import MAX_UNIVERSE, SLOTS
 
 _MATRIX_KEYS = "serpentine", "vertical", "corner"
 _KEYS = (*SegmentTable.model_fields,)

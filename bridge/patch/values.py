@@ -8,9 +8,9 @@ import re
 import unicodedata
 from ipaddress import IPv4Network, ip_address
 
+from bridge.dmx import MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS
 from bridge.patch.model import slot_at
-from bridge.protocols import MAX_UNIVERSE, SLOTS
 from bridge.text import printable
 
 _TRUE = {"true", "yes", "y", "x", "on", "1", "\u2713", "\u2714", "wahr", "ja", "vrai", "oui", "verdadero"}

@@ -1,8 +1,16 @@
-"""Bytes to records and back. A decoder returns a record, None for a packet that is not ours, or raises Malformed."""
+"""Bytes to events. A protocol is one module, with a class named `Protocol`, and one line here."""
 
-SLOTS = 512
-MAX_UNIVERSE = 63999
+import importlib
+
+from bridge.protocols.base import BaseProtocol
+
+TITLES = {
+    "artnet": "Art-Net",
+    "sacn": "sACN",
+}
 
 
-class Malformed(ValueError):
-    """A datagram that breaks its protocol."""
+def load(name: str) -> type[BaseProtocol]:
+    """On demand, so that a protocol which the patch does not name costs nothing."""
+    found: type[BaseProtocol] = importlib.import_module(f"{__name__}.{name}").Protocol
+    return found

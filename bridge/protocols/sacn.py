@@ -1,11 +1,15 @@
-"""ANSI E1.31-2018 packets."""
+"""sACN: ANSI E1.31-2018, with ETC's per-address priority."""
 
 import struct
+from collections.abc import Collection
 from typing import NamedTuple
 
-from bridge.protocols import MAX_UNIVERSE, SLOTS, Malformed
+from bridge.dmx import MAX_UNIVERSE, SLOTS
+from bridge.protocols import events
+from bridge.protocols.base import Datagram, Malformed
+from bridge.protocols.by_universe import ByUniverse, layout
+from bridge.protocols.events import Event, Header, Rules
 
-PORT = 5568
 DISCOVERY_UNIVERSE = 64214
 MAX_PRIORITY = 200
 PREVIEW, TERMINATED, FORCE_SYNC = 0x80, 0x40, 0x20
@@ -19,6 +23,7 @@ _ROOT = struct.Struct(">16s2xI16s2xI")
 _DATA = struct.Struct(">64sBHBBH2x6sHB")
 _SYNC = struct.Struct(">BH2x")
 _DISCOVERY = struct.Struct(">64s4x2xIBB")
+_MOST_ANNOUNCED = 512  # in one page of discovery
 _SEQUENCE_AT = 111
 _SLOTS_AT = _ROOT.size + _DATA.size
 _UNIVERSES_AT = _ROOT.size + _DISCOVERY.size
@@ -75,26 +80,57 @@ def decode(datagram: bytes) -> Data | Sync | Discovery:
     raise Malformed("unknown vector")
 
 
-def split(datagram: bytes) -> tuple[bytes, bytes, bytes]:
-    """A data packet's header less its sequence, its sequence, and its slots; unchecked.
-
-    A packet whose header and size equal those of one that decoded is as valid, and means the same.
-    """
-    sequence_end = _SEQUENCE_AT + 1
-    return (
-        datagram[:_SEQUENCE_AT] + datagram[sequence_end:_SLOTS_AT],
-        datagram[_SEQUENCE_AT:sequence_end],
-        datagram[_SLOTS_AT:],
-    )
-
-
 def _discovery(cid: bytes, datagram: bytes) -> Discovery:
     name, vector, page, last_page = _DISCOVERY.unpack_from(datagram, _ROOT.size)
     if vector != 1:
         raise Malformed("unknown discovery vector")
-    count = min((len(datagram) - _UNIVERSES_AT) // 2, 512)
+    count = min((len(datagram) - _UNIVERSES_AT) // 2, _MOST_ANNOUNCED)
     return Discovery(cid, name, page, last_page, struct.unpack_from(f">{count}H", datagram, _UNIVERSES_AT))
 
 
-def group(universe: int) -> str:
-    return f"239.255.{universe >> 8}.{universe & 0xFF}"
+class Protocol(ByUniverse):
+    rules = Rules(
+        "sacn",
+        max_sources=8,
+        timeout_s=2.5,
+        repeat_s=1.2,
+        sync_timeout_s=2.5,
+        priorities_wait_s=1.25,  # they repeat at least once a second
+        sender_may_change=True,  # the standard wants a lasting CID, but most libraries make a new one at each start
+    )
+    row_bytes = _UNIVERSES_AT + 2 * _MOST_ANNOUNCED
+    _layout = layout(_SEQUENCE_AT, _SLOTS_AT, row_bytes)
+
+    def groups(self, universes: Collection[int], searching: bool) -> dict[str, int]:
+        wanted = [*universes, DISCOVERY_UNIVERSE] if searching else universes
+        return {f"239.255.{universe >> 8}.{universe & 0xFF}": universe for universe in wanted}
+
+    def _read(self, datagram: Datagram) -> Header | list[Event]:
+        packet, at = decode(datagram.payload), datagram.at
+        if isinstance(packet, Sync):
+            return [events.Sync(self.rules, packet.cid, packet.address, packet.sequence, at)] if packet.address else []
+        if isinstance(packet, Discovery):
+            return [events.Announcement([each for each in packet.universes if 0 < each <= MAX_UNIVERSE], at)]
+        header = Header(
+            self.rules,
+            packet.universe,
+            len(packet.slots),
+            packet.cid,
+            datagram.ip,
+            datagram.udp_port,
+            name=packet.name,
+            priority=packet.priority,
+            sync_address=packet.sync_address,
+            # 6.2.6: despite its name, a set force bit lets the receiver carry on without sync.
+            freezes=not packet.options & FORCE_SYNC,
+        )
+        if packet.options & PREVIEW:
+            return [events.Preview(header, packet.slots, at)]
+        if packet.options & TERMINATED:
+            return [events.EndOfStream(header, packet.sequence, at)]
+        if packet.start_code == SLOT_PRIORITIES:
+            return [events.SlotPriorities(header, packet.sequence, packet.slots, at)]
+        if packet.start_code == LEVELS:
+            return header
+        self.dropped["start_code"] += 1
+        return []

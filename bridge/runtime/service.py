@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from bridge.core.engine import Engine
+from bridge.engine import Engine
 from bridge.errors import BridgeError
+from bridge.network.network import Network
 from bridge.outputs.bank import Bank
 from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch
@@ -18,7 +19,6 @@ from bridge.runtime import system
 from bridge.runtime.loop import Loop
 from bridge.runtime.setup import Setup
 from bridge.runtime.watcher import Watcher
-from bridge.sockets.network import Network
 from bridge.status import snapshot
 from bridge.status.diagnosis import Diagnosis
 from bridge.status.readings import Readings, WireReading
@@ -38,7 +38,7 @@ class Service:
         self.bank = Bank(plans, setup.simulate, lambda: system.go_real_time(system.WIRE_PRIORITY))
         self.engine = Engine(patch, frame_times(plans), time.monotonic())
         self.loop = Loop(self.engine, self.network, self.bank, self._tick)
-        self.engine.stage.stuck = self.bank.failing
+        self.engine.renderer.stuck = self.bank.failing
         self.reloads = 0
         self._diagnosis = Diagnosis()
         self._reload_error: str | None = None
@@ -87,7 +87,7 @@ class Service:
         status = snapshot.status(self.engine, readings, self._diagnosis, now)
         return {
             "status": status | {"simulated": self.setup.simulate},
-            "frames": [readings.wires[name].shown or b"" for name in self.engine.stage.chains],
+            "frames": [readings.wires[name].shown or b"" for name in self.engine.renderer.chains],
             "levels": snapshot.levels(self.engine),
         }
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, UsageError
-from bridge.outputs import boot, machine
+from bridge.machine import boot, devices
 from bridge.patch import values
 from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch
@@ -64,15 +64,15 @@ class Setup:
 
     def warnings(self, patch: Patch) -> list[str]:
         """What on this machine may garble the patch's pixels."""
-        board = None if self.simulate else machine.this_board()
+        board = None if self.simulate else devices.this_board()
         findings = boot.inspect(patch.outputs, board) if board else ()
         return [f"{each.topic}: {each.message}; {each.fix}" for each in findings if each.fix]
 
     def plan(self, patch: Patch) -> list[WirePlan]:
         """Raises if this machine cannot drive the patch. It opens nothing."""
-        board = machine.this_board()
+        board = devices.this_board()
         if not self.simulate:
-            faults = [f"{each.message}; {each.fix}" for each in machine.inspect(patch.outputs, board) if each.fix]
+            faults = [f"{each.message}; {each.fix}" for each in devices.inspect(patch.outputs, board) if each.fix]
             if faults:
                 raise BridgeError("\n".join(faults))
         return plan_wires(patch.outputs, None if self.simulate else board)

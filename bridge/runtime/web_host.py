@@ -13,8 +13,8 @@ import threading
 import time
 from typing import Any
 
-from bridge.colour.patterns import Pattern
 from bridge.errors import UsageError
+from bridge.render.patterns import Pattern
 from bridge.runtime.service import Service
 from bridge.status import snapshot
 from bridge.web import link
@@ -98,9 +98,9 @@ class WebHost:
                 return {"reloads": reloads, "outputs": snapshot.layout(patch)}
             if verb == "test":
                 pattern = Pattern(arguments.pop("pattern").lower(), arguments.pop("number"))
-                service.loop.call(lambda now: service.engine.stage.start_test(pattern, now=now, **arguments))
+                service.loop.call(lambda now: service.engine.renderer.start_test(pattern, now=now, **arguments))
             else:
-                service.loop.call(lambda _: service.engine.stage.stop_test())
+                service.loop.call(lambda _: service.engine.renderer.stop_test())
         except UsageError as error:
             return {"error": str(error), "code": 400}
         except TimeoutError:

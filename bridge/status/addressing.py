@@ -1,11 +1,12 @@
 """Hints for a desk and a patch that disagree about where the pixels are."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from bridge.core.engine import Engine
+from bridge.dmx import SLOTS, artnet_notation
+from bridge.engine import Engine
 from bridge.patch.model import Output, Patch, address_of
-from bridge.protocols import SLOTS, artnet
 from bridge.status.hint import Hint
 from bridge.text import name_universes, runs
 
@@ -13,13 +14,17 @@ QUIET_START_S = 3.0  # idle universes repeat only once a second, or every four
 PREVIEW_S = 2.5
 
 
+def is_preview(engine: Engine, universe: int, now: float) -> bool:
+    return now - engine.tracker.preview_at.get(universe, -math.inf) < PREVIEW_S
+
+
 def silence(engine: Engine, now: float) -> Iterator[Hint]:
     """Explain each patched universe that has no source."""
-    universes = engine.receiver.roster.universes
-    silent = {number for number, each in universes.items() if not each.sources} & engine.patch.universes
+    tracker, universes = engine.tracker, engine.merger.universes
+    silent = {number for number, streams in tracker.sources.on.items() if not streams} & engine.patch.universes
     if not silent:
         return
-    if preview := {number for number in silent if now - universes[number].preview_at < PREVIEW_S}:
+    if preview := {number for number in silent if is_preview(engine, number, now)}:
         message = f"Only preview data arrives on {name_universes(preview)}, and preview never reaches a strip."
         yield Hint("preview_only", None, "warning", message, "Take the desk's output out of blind or preview mode.")
         silent -= preview
@@ -35,11 +40,11 @@ def silence(engine: Engine, now: float) -> Iterator[Hint]:
 
 
 def _lost(engine: Engine, lost: set[int]) -> Hint:
-    roster = engine.receiver.roster
-    departed = [roster.universes[number].departed for number in lost]
-    sending = {key for key, desk in roster.desks.items() if desk.sources}
+    sources = engine.tracker.sources
+    departed = [sources.departed.get(number) for number in lost]
+    sending = {record.header.sender for record in sources.records.values()}
     message = f"The signal on {name_universes(lost)} has stopped"
-    if all(source and source.desk in sending for source in departed):
+    if all(each and each.header.sender in sending for each in departed):
         fix = 'Fine for a desk that sends only changes, with on_loss = "hold". Otherwise turn its output on again.'
         return Hint("signal_lost", "some", "info", f"{message}, while the desk still sends others.", fix)
     fix = "Check the desk's output and the cable; on_loss applies meanwhile."
@@ -47,14 +52,14 @@ def _lost(engine: Engine, lost: set[int]) -> Hint:
 
 
 def _shifted(engine: Engine, first: int, last: int, silent: set[int]) -> Hint | None:
-    bystanders, settings = engine.receiver.bystanders, engine.patch.input
+    unpatched, settings = engine.tracker.unpatched, engine.patch.input
     missing = silent.intersection(range(first, last + 1))
     for step, gap, extra in ((1, first, last + 1), (-1, last, first - 1)):
         # A neighbour that ran beside the missing universe is meant for another node.
-        departed = engine.receiver.roster.universes[gap].departed
-        heard = [bystanders.heard.get((extra, protocol)) for protocol in ("artnet", "sacn")]
+        departed = engine.tracker.sources.departed.get(gap)
+        heard = [unpatched.heard().get((extra, protocol)) for protocol in ("artnet", "sacn")]
         by_artnet, by_sacn = (each and not (departed and each.since <= departed.heard_at) for each in heard)
-        announced = extra in bystanders.announced and gap not in bystanders.announced
+        announced = extra in unpatched.announced and gap not in unpatched.announced
         if missing != {gap} or not (by_artnet or by_sacn or announced):
             continue
         if by_artnet and settings.artnet_start + step >= 0:
@@ -63,7 +68,7 @@ def _shifted(engine: Engine, first: int, last: int, silent: set[int]) -> Hint | 
             fix = f"Change universe = {first} to universe = {first + step} in the patch"
         sent, patched = range(first + step, last + step + 1), range(first, last + 1)
         if by_artnet:
-            sends, has = (f"Art-Net from {artnet.notation(settings.port_address(each[0]))}" for each in (sent, patched))
+            sends, has = (f"Art-Net from {artnet_notation(settings.port_address(each[0]))}" for each in (sent, patched))
         else:
             sends, has = name_universes(sent), name_universes(patched)
         side = "above" if step > 0 else "below"
@@ -73,13 +78,17 @@ def _shifted(engine: Engine, first: int, last: int, silent: set[int]) -> Hint | 
 
 
 def _unheard(engine: Engine, unheard: set[int], now: float) -> Hint:
-    bystanders, settings = engine.receiver.bystanders, engine.patch.input
+    unpatched, settings = engine.tracker.unpatched, engine.patch.input
     message = f"Nothing has arrived for {name_universes(unheard)}."
-    others = {number for number, _ in bystanders.heard if number > 0}
-    if engine.refused and now - engine.refused[1] < 5:
-        message += f" Packets from {engine.refused[0]} are being refused."
+    others = {number for number, _ in unpatched.heard() if number > 0}
+    refused = [each.refused[0] for each in engine.protocols.values() if each.refused and now - each.refused[1] < 5]
+    explained = next(filter(None, (each.explain_silence(now) for each in engine.protocols.values())), None)
+    if explained:
+        message, fix = f"{message} {explained[0]}", explained[1]
+    elif refused:
+        message += f" Packets from {refused[0]} are being refused."
         fix = "If that is the desk, add its address to allow under [input]."
-    elif unheard & bystanders.announced.keys() and settings.multicast:
+    elif unheard & unpatched.announced.keys() and settings.multicast:
         message += " A desk announces it, so its multicast does not get here."
         fix = "Give the network an IGMP querier or turn IGMP snooping off, or send by unicast."
     elif others:
@@ -147,7 +156,7 @@ class Packing:
 
     @staticmethod
     def _is_suspect(seam: _Seam, engine: Engine) -> bool:
-        universes = engine.receiver.roster.universes
+        universes = engine.merger.universes
         winners = universes[seam.universe].winners
         levels = (winners[0].levels if winners else None) or b""
         lit = any(levels[seam.tail])

@@ -3,29 +3,16 @@
 import math
 from collections.abc import Iterator
 
-from bridge.core.engine import Engine
+from bridge.engine import Engine
 from bridge.patch.model import Patch
-from bridge.sources.source import Source
-from bridge.sources.universe import MAX_SOURCES
-from bridge.status import addressing, darkness
-from bridge.status.hint import Hint
+from bridge.status import addressing, dimmers, senders
+from bridge.status.hint import LINGER_S, Hint
 from bridge.status.readings import Rates, Readings
-from bridge.text import from_wire, name_universes
 
 _PATIENCE_S = 1.5  # a desk starting up, or changing over, is no fault
-_LINGER_S = 10.0  # for events that are over in an instant
 _RETELL_S = 600.0
 _SKIPPED_SHARE = 0.05
 _FULL_SHARE = 0.95
-
-
-def source_name(source: Source) -> str:
-    return from_wire(source.name) or source.ip
-
-
-def _who(source: Source) -> str:
-    name = from_wire(source.name)
-    return f'"{name}" ({source.ip})' if name else source.ip
 
 
 class Diagnosis:
@@ -42,14 +29,13 @@ class Diagnosis:
         self.rates.sample(_counters(engine, readings), now)
         if self._patch is not engine.patch:
             self._patch = engine.patch
-            self._packing, self._darkness = addressing.Packing(engine.patch), darkness.Darkness(engine.patch)
+            self._packing, self._held_dark = addressing.Packing(engine.patch), dimmers.HeldDark(engine.patch)
         found = [
             *self._machine(readings, now),
             *addressing.silence(engine, now),
             *self._packing.hints(engine),
-            *self._darkness.hints(engine),
-            *_rivalry(engine, now),
-            *_sync(engine, now),
+            *self._held_dark.hints(engine),
+            *senders.hints(engine, now),
             *self._pace(engine, readings),
         ]
         self._since = {(hint.code, hint.subject): self._since.get((hint.code, hint.subject), now) for hint in found}
@@ -84,7 +70,7 @@ class Diagnosis:
             )
         if readings.kernel_drops > self._kernel_drops:
             self._kernel_drops, self._dropped_at = readings.kernel_drops, now
-        if now - self._dropped_at < _LINGER_S:
+        if now - self._dropped_at < LINGER_S:
             message = f"The kernel dropped packets before the bridge could read them: {self._kernel_drops} so far."
             fix = "Send this node only its own universes, and run: sudo sysctl -w net.core.rmem_max=4194304"
             yield Hint("kernel_drops", None, "warning", message, fix)
@@ -94,7 +80,7 @@ class Diagnosis:
             fps, skipped = self.rates["frames", name], self.rates["skipped", name]
             # A hiccup skips frames too, but only a fast desk keeps the wire full meanwhile.
             outrun = skipped > _SKIPPED_SHARE * fps and fps * wire.frame_s > _FULL_SHARE
-            if outrun and not wire.fault and not engine.stage.chains[name].override:
+            if outrun and not wire.fault and not engine.renderer.chains[name].override:
                 message = (
                     f'The desk is faster than the chain: "{name}" gets {fps + skipped:.0f} frames a second and its '
                     f"wire carries {fps:.0f}. Whole frames are skipped, never torn."
@@ -104,76 +90,11 @@ class Diagnosis:
 
 
 def _counters(engine: Engine, readings: Readings) -> Iterator[tuple[object, int, float]]:
-    for source in engine.receiver.roster.sources():
-        yield source, source.packets, source.heard_at
-    for key, known in engine.receiver.bystanders.heard.items():
-        yield key, known.packets, known.heard_at
+    sources = engine.tracker.sources
+    for stream, heard_at in sources.heard_at.items():
+        yield stream, sources.packets[stream], heard_at
+    for key, heard in engine.tracker.unpatched.heard().items():
+        yield key, heard.packets, heard.at
     for name, wire in readings.wires.items():
         yield ("frames", name), wire.frames, wire.sent_at
         yield ("skipped", name), wire.skipped, wire.sent_at
-
-
-def _rivalry(engine: Engine, now: float) -> Iterator[Hint]:
-    masked: dict[int, tuple[Source, Source]] = {}
-    merged: dict[int, tuple[Source, Source]] = {}
-    crowded = []
-    universes = engine.receiver.roster.universes
-    for number, universe in universes.items():
-        if now - universe.exceeded_at < _LINGER_S:
-            crowded.append(number)
-        if len(universe.sources) > 1 and (winners := universe.winners):
-            losers = [each for each in universe.sources.values() if each.levels and not (each.winning or each.waiting)]
-            if losers:
-                masked[number] = winners[0], losers[0]
-            if len(winners) > 1 and (winners[0].ranks() == winners[1].ranks())[winners[0].ranks() > 0].any():
-                merged[number] = winners[0], winners[1]
-    if masked:
-        winner, loser = next(iter(masked.values()))
-        high, low = ("per-address priority" if s.slot_priorities else f"priority {s.priority}" for s in (winner, loser))
-        message = f"A higher priority masks {_who(loser)} on {name_universes(masked)}: "
-        message += f"{_who(winner)} has {high} against {low}."
-        yield Hint(
-            "masked", None, "info", message, "Fine for a backup desk. Otherwise raise its priority or stop the other."
-        )
-    if merged:
-        number, (one, other) = next(iter(merged.items()))
-        mode = "LTP" if universes[number].ltp else "HTP"
-        message = f"Two desks merge ({mode}) on {name_universes(merged)}: {_who(one)} and {_who(other)}."
-        yield Hint(
-            "merging",
-            None,
-            "info",
-            message,
-            "If only one should count, stop the other or give them different priorities.",
-        )
-    if crowded:
-        message = (
-            f"Too many sources on {name_universes(crowded)}: past {MAX_SOURCES['sacn']} over sACN or "
-            f"{MAX_SOURCES['artnet']} over Art-Net, newcomers are ignored."
-        )
-        yield Hint(
-            "sources_exceeded",
-            None,
-            "warning",
-            message,
-            "Stop the extra senders, or list the real desks in allow under [input].",
-        )
-
-
-def _sync(engine: Engine, now: float) -> Iterator[Hint]:
-    roster = engine.receiver.roster
-    states: dict[str, list[Source]] = {}
-    for source in roster.sources():
-        if source.sync_address > 0 and (source.winning or not roster.universes[source.universe].winners):
-            states.setdefault(roster.desks[source.desk].sync_state(source, now), []).append(source)
-    for state, sources in states.items():
-        where = f"{_who(sources[0])} on {name_universes({source.universe for source in sources})}"
-        fix = f"Have the desk send sync on universe {sources[0].sync_address} to this node, or turn its sync off."
-        if state == "announced":
-            message = f"Sync is announced by {where} and does not come. Frames go out without it."
-            yield Hint("sync_missing", None, "info", message, fix)
-        elif state == "resumed":
-            yield Hint("sync_stopped", None, "info", f"Sync from {where} has stopped. Frames go out without it.", fix)
-        elif state == "frozen":
-            message = f"Sync from {where} has stopped, and output is frozen, as the desk's force bit asks."
-            yield Hint("sync_frozen", None, "error", message, fix)

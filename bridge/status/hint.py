@@ -1,6 +1,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+LINGER_S = 10.0  # how long a hint stays for an event that is over in an instant
+
 
 @dataclass(frozen=True, slots=True)
 class Hint:

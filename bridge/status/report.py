@@ -3,11 +3,11 @@
 import math
 from dataclasses import replace
 
+from bridge.dmx import artnet_notation
 from bridge.hardware.boards import Board
 from bridge.hardware.timing import timing
 from bridge.patch.model import Input, Output, Patch, Segment, address_of, label
 from bridge.patch.wiring import frame_times, plan_wires, possible_boards, slowest_timing
-from bridge.protocols import artnet
 from bridge.status.snapshot import BUDGET_FPS, Json
 
 _OTHER_BIT_RATES = 800_000, 900_000, 400_000
@@ -102,7 +102,7 @@ def _segment(segment: Segment, settings: Input) -> Json:
         "addresses": [
             {
                 "universe": number,
-                "artnet": artnet.notation(settings.port_address(number)),
+                "artnet": artnet_notation(settings.port_address(number)),
                 "first": first_address if number == first else 1,
                 "last": last_address if number == last else first_end if number == first else packed_end,
             }

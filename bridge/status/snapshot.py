@@ -6,18 +6,17 @@ from typing import Any
 import numpy as np
 
 from bridge import __version__
-from bridge.colour.chain import Chain
-from bridge.colour.power import amps
-from bridge.core.engine import Engine
-from bridge.patch import mapping
+from bridge.dmx import artnet_notation
+from bridge.engine import Engine
+from bridge.patch import geometry
 from bridge.patch.model import Patch, Supply
-from bridge.protocols import artnet, sacn
-from bridge.sources.source import ARTNET_PRIORITY
-from bridge.sources.universe import Universe
-from bridge.status.addressing import PREVIEW_S
-from bridge.status.diagnosis import Diagnosis, source_name
+from bridge.protocols.events import Header
+from bridge.render.chain import Chain
+from bridge.render.power import amps
+from bridge.status.addressing import is_preview
+from bridge.status.diagnosis import Diagnosis
 from bridge.status.readings import Rates, Readings
-from bridge.text import from_wire
+from bridge.status.sources import source_name, sources_on
 
 Json = dict[str, Any]
 BUDGET_FPS = 30
@@ -33,31 +32,33 @@ DROP_REASONS = (
     "merge_cancelled",
     "other_opcode",
     "poll_rate",
+    "same_identity",
 )
 
 
 def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float) -> Json:
-    receiver = engine.receiver
-    universes = [_universe(engine, each, diagnosis.rates, now) for each in receiver.roster.universes.values()]
+    universes = [_universe(engine, number, diagnosis.rates, now) for number in engine.merger.universes]
+    dropped = engine.dropped()
     return {
         "version": __version__,
         "name": engine.patch.name,
         "uptime_s": round(now - engine.started_at, 1),
         "healthy": not any(wire.fault or wire.stalled for wire in readings.wires.values()),
         "reloads": readings.reloads,
-        "outputs": [_output(engine, chain, readings, diagnosis.rates, now) for chain in engine.stage.chains.values()],
+        "outputs": [
+            _output(engine, chain, readings, diagnosis.rates, now) for chain in engine.renderer.chains.values()
+        ],
         "supplies": [_supply(engine, supply, readings) for supply in engine.patch.supplies],
         "universes": universes + _unpatched(engine, diagnosis.rates),
         "hints": [{"code": h.code, "level": h.level, "message": h.message, "fix": h.fix} for h in diagnosis.hints],
-        "packets": dict(engine.packets),
-        "dropped": {reason: receiver.dropped[reason] for reason in DROP_REASONS} | {"kernel": readings.kernel_drops},
+        "packets": {"artnet": 0, "sacn": 0} | {name: each.packets for name, each in engine.protocols.items()},
+        "dropped": {reason: dropped[reason] for reason in DROP_REASONS} | {"kernel": readings.kernel_drops},
     }
 
 
 def levels(engine: Engine) -> dict[int, bytes]:
-    receiver = engine.receiver
-    overheard = {number: known.packet.slots for (number, _), known in receiver.bystanders.heard.items()}
-    return overheard | {number: universe.levels.tobytes() for number, universe in receiver.roster.universes.items()}
+    unpatched = {number: heard.slots for (number, _), heard in engine.tracker.unpatched.heard().items()}
+    return unpatched | {number: universe.levels.tobytes() for number, universe in engine.merger.universes.items()}
 
 
 def layout(patch: Patch) -> list[list[Json]]:
@@ -72,7 +73,7 @@ def layout(patch: Patch) -> list[list[Json]]:
                 "channels": segment.channels,
                 "footprint": segment.footprint,
                 "places": base64.b64encode(
-                    np.stack([*mapping.positions(segment), mapping.first_slots(segment)], 1).astype("<i4").tobytes()
+                    np.stack([*geometry.positions(segment), geometry.first_slots(segment)], 1).astype("<i4").tobytes()
                 ).decode(),
             }
             for segment in output.segments
@@ -99,7 +100,7 @@ def _output(engine: Engine, chain: Chain, readings: Readings, rates: Rates, now:
         "partial_frames": chain.partial_frames,
         "amps": round(amps(output, wire.shown or bytes(output.size)), 3),
         "max_amps": output.max_amps,
-        "limiting": output.name in engine.stage.limiter.limited,
+        "limiting": output.name in engine.renderer.limiter.limited,
         "loss": None if chain.lost_at() is None else output.on_loss,
         "fault": wire.fault,
         "test": test and {"pattern": test.pattern.name, "seconds_left": max(round(test.ends_at - now), 0)},
@@ -109,7 +110,7 @@ def _output(engine: Engine, chain: Chain, readings: Readings, rates: Rates, now:
 def _supply(engine: Engine, supply: Supply, readings: Readings) -> Json:
     total = 0.0
     for feed in supply.feeds:
-        output = engine.stage.chains[feed.output].output
+        output = engine.renderer.chains[feed.output].output
         width = len(output.order)
         frame = readings.wires[feed.output].shown or bytes(output.size)
         total += amps(output, frame[(feed.start - 1) * width :][: feed.pixels * width])
@@ -119,7 +120,7 @@ def _supply(engine: Engine, supply: Supply, readings: Readings) -> Json:
 def _row(engine: Engine, number: int, state: str) -> Json:
     return {
         "universe": number,
-        "artnet": artnet.notation(engine.patch.input.port_address(number)),
+        "artnet": artnet_notation(engine.patch.input.port_address(number)),
         "patched": state != "unpatched",
         "state": state,
         "merge": None,
@@ -128,30 +129,35 @@ def _row(engine: Engine, number: int, state: str) -> Json:
     }
 
 
-def _source(name: str, ip: str, protocol: str, priority: int, rate: float) -> Json:
-    named = {"name": name, "address": ip, "protocol": protocol, "priority": priority, "rate": rate}
-    return named | {"per_address_priority": False, "winning": False}
+def _source(header: Header, rate: float) -> Json:
+    return {
+        "name": source_name(header),
+        "address": header.ip,
+        "protocol": header.rules.name,
+        "priority": header.priority,
+        "rate": rate,
+        "per_address_priority": False,
+        "winning": False,
+    }
 
 
-def _universe(engine: Engine, universe: Universe, rates: Rates, now: float) -> Json:
-    idle = "preview" if now - universe.preview_at < PREVIEW_S else "lost" if universe.heard else "silent"
-    row = _row(engine, universe.number, "live" if universe.sources else idle)
+def _universe(engine: Engine, number: int, rates: Rates, now: float) -> Json:
+    universe, sources = engine.merger.universes[number], list(sources_on(engine, number))
+    idle = "preview" if is_preview(engine, number, now) else "lost" if universe.heard else "silent"
+    row = _row(engine, number, "live" if sources else idle)
     row["merge"] = "ltp" if universe.ltp else "htp"
-    for source in universe.sources.values():
-        entry = _source(source_name(source), source.ip, source.protocol, source.latest_priority, rates[source])
-        entry.update(per_address_priority=source.slot_priorities is not None, winning=source.winning)
-        row["sources"].append(entry)
+    for source in sources:
+        by_slot = source.merged is not None and source.merged.slot_priorities is not None
+        entry = _source(source.header, rates[source.stream])
+        row["sources"].append(entry | {"per_address_priority": by_slot, "winning": source.winning})
         if source.winning or row["sync"] == "off":
-            row["sync"] = engine.receiver.roster.desks[source.desk].sync_state(source, now)
+            row["sync"] = engine.framer.sync_state(source.stream, now)
     return row
 
 
 def _unpatched(engine: Engine, rates: Rates) -> list[Json]:
     rows: dict[int, Json] = {}
-    for (number, protocol), known in sorted(engine.receiver.bystanders.heard.items()):
-        name, priority = known.ip, ARTNET_PRIORITY
-        if isinstance(known.packet, sacn.Data):
-            name, priority = from_wire(known.packet.name) or name, known.packet.priority
-        row = rows.setdefault(number, _row(engine, number, "unpatched"))
-        row["sources"].append(_source(name, known.ip, protocol, priority, rates[number, protocol]))
+    for key, heard in sorted(engine.tracker.unpatched.heard().items()):
+        row = rows.setdefault(key[0], _row(engine, key[0], "unpatched"))
+        row["sources"].append(_source(heard.header, rates[key]))
     return list(rows.values())

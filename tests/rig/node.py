@@ -10,7 +10,7 @@ import sys
 import time
 import urllib.request
 
-from tests.rig import pi, wire
+from tests.rig import desk, pi, wire
 
 COMMAND = [sys.executable, "-m", "bridge"]
 _serials = itertools.count()
@@ -84,7 +84,7 @@ class Node:
     def send(self, *datagrams):
         assert not self.host, "a node in a namespace is reached from a host of its LAN"
         for datagram in datagrams:
-            self.socket.sendto(datagram, (self.ip, 6454 if datagram.startswith(b"Art-Net") else 5568))
+            self.socket.sendto(datagram, (self.ip, desk.PORTS[desk.protocol_of(datagram)]))
 
     def http(self, path, data=None, method=None, **headers):
         """Returns the status and the body."""

@@ -46,3 +46,14 @@ def play(send, habit, hz, frames, universes=range(1, 8), protocol="sacn", source
         times.append((stamps[0], stamps[-1]))
         due = max(due + 1 / hz, time.monotonic())
     return times
+
+
+def flood(rng, count):
+    for _ in range(count):
+        yield rng.randbytes(rng.randrange(700))
+        yield desk.art_poll()
+        yield desk.sacn(1, b"\xff" * 510, 1, source=rng.getrandbits(100), priority=200, sync=rng.randint(1, 63999))
+        yield desk.sacn(rng.randint(8, 63999), b"\xff" * 510, 1, source=rng.getrandbits(100))
+        yield desk.sacn_sync(rng.randint(1, 63999), 1, source=rng.choice([1, rng.getrandbits(100)]))
+        yield desk.sacn_discovery(rng.sample(range(1, 63999), 20))
+        yield desk.art_dmx(rng.randint(8, 32767), b"\xff" * 510)

@@ -1,1 +1,0 @@
-"""The whole way from datagrams to frames, joined up. It is given the time, and returns its next deadline."""

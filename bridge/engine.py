@@ -1,0 +1,89 @@
+"""The whole way from datagrams to frames. It is given the time, and returns its next deadline.
+
+protocols -> streams -> frames -> merge -> render
+"""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping
+
+from bridge import protocols
+from bridge.frames.frame import Frame
+from bridge.frames.framer import Framer
+from bridge.merge.merger import Merger
+from bridge.patch.model import Patch
+from bridge.protocols.base import Burst
+from bridge.protocols.events import Event, MergeMode, Query
+from bridge.render.renderer import Renderer
+from bridge.streams.events import Accepted
+from bridge.streams.tracker import Tracker
+
+
+class Engine:
+    def __init__(self, patch: Patch, frame_s: Mapping[str, float], now: float) -> None:
+        self.patch = patch
+        self.started_at = now
+        self.protocols = {name: protocols.load(name)(patch) for name in patch.input.protocols}
+        self.tracker = Tracker(patch.universes)
+        self.framer = Framer(patch.universes)
+        self.merger = Merger(patch.universes, patch.input.merge == "ltp")
+        self.renderer = Renderer(patch, self.merger, frame_s, now)
+        self.deadline = math.inf
+
+    def repatch(
+        self, patch: Patch, frame_s: Mapping[str, float], now: float, universes: Collection[int] | None = None
+    ) -> None:
+        """Change the patch between two frames. Sources, levels and learnt rhythms carry over."""
+        same_numbering, self.patch = patch.input.artnet_start == self.patch.input.artnet_start, patch
+        wanted = patch.universes if universes is None else universes
+        for protocol in self.protocols.values():
+            protocol.repatch(patch)
+        self.merger.repatch(wanted, patch.input.merge == "ltp", now)
+        self.framer.repatch(wanted)
+        self.renderer = Renderer(patch, self.merger, frame_s, now, self.renderer)
+        self._frame(self.tracker.repatch(wanted, same_numbering, now))
+
+    def take(self, protocol: str, burst: Burst) -> list[Query]:
+        """Returns the queries among the datagrams, for the caller to answer."""
+        return self._track(self.protocols[protocol].take(burst))
+
+    def advance(self, now: float) -> dict[str, bytes]:
+        """Call it once all datagrams up to `now` are in. Returns the frames to send, by output."""
+        tracker, merger, renderer = self.tracker, self.merger, self.renderer
+        due_at = math.inf
+        for protocol in self.protocols.values():
+            if protocol.due_at <= now:
+                self._track(protocol.advance(now))
+            due_at = min(due_at, protocol.due_at)
+        if tracker.due_at <= now:
+            self._frame(tracker.advance(now))
+        settled, framer_due_at = self.framer.advance(now)
+        self._merge(settled)
+        changed = merger.advance(now)
+        frames = renderer.draw(changed, now) if changed or renderer.due_at <= now else {}
+        self.deadline = min(due_at, tracker.due_at, framer_due_at, merger.due_at, renderer.due_at)
+        return frames
+
+    def dropped(self) -> Counter[str]:
+        return sum((protocol.dropped for protocol in self.protocols.values()), +self.tracker.dropped)
+
+    def _track(self, events: Iterable[Event]) -> list[Query]:
+        queries = []
+        for event in events:
+            if isinstance(event, Query):
+                queries.append(event)
+            elif isinstance(event, MergeMode):
+                self.merger.set_mode(event)
+            else:
+                self._frame(self.tracker.take(event))
+        return queries
+
+    def _frame(self, events: Iterable[Accepted]) -> None:
+        for event in events:
+            self._merge(self.framer.take(event))
+
+    def _merge(self, frames: Iterable[Frame]) -> None:
+        for frame in frames:
+            self.merger.take(frame)
+            if frame.lost:
+                self.renderer.count_partial(frame.lost)

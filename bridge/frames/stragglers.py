@@ -1,0 +1,173 @@
+"""Holds a burst that lacks some of the desk's universes until they come, or until waiting is no longer worth it.
+
+A busy desk sends a frame in pieces, and a late universe may then send several frames at once. A desk that keeps its
+universes in one order has finished a frame when the last of them comes. One with a thread for each universe has when
+the tally is level. `habits` says how long either is waited for.
+
+Always true: the newest packet of each stream leaves here within `habits.LONG_WAIT_S` of the first that was held; and a
+burst that is on time, and has each of the desk's universes once, is never held.
+"""
+
+import math
+from collections.abc import Collection
+
+from bridge.frames.frame import Packet, Packets
+from bridge.frames.gate import STRAGGLER_SHARE, Burst
+from bridge.frames.habits import LONG_WAIT_S, SHORT_WAIT_S, Habits
+from bridge.frames.rhythm import SLOWEST_PERIOD_S, Rhythm
+from bridge.frames.tally import Tally
+from bridge.streams.events import Stream
+
+# A late thread sends whatever picture the desk has by then. So a frame that ends this many periods after the last may
+# mix two pictures. The next frame is then overdue, and is given this share of a period to replace it.
+_LATE_PERIODS, _REPLACE_SHARE = 1.25, 0.4
+
+
+class Stragglers:
+    def __init__(self, rhythm: Rhythm, streams: Collection[Stream]) -> None:
+        """`streams` is a live view of all that the desk has."""
+        self.habits = Habits()
+        self.patched = 0  # how many universes the patch has
+        self.members: set[Stream] = set()  # those of the latest frame, which the next is expected to have too
+        self.held: Packets = {}
+        self.due_at = math.inf
+        self._rhythm, self._streams, self._tally = rhythm, streams, Tally()
+        self._is_new = True  # no frame has gone out yet
+        self._held_at = -math.inf  # the oldest packet that is held
+        self._frame_ended_at = -math.inf
+        # The frame in hand.
+        self._arrived: set[Stream] = set()
+        self._lacking: set[Stream] = set()  # members that one of its bursts came without
+        self._patient = False  # the desk's habits say that the missing universes will come
+        self._silence_s = math.inf  # before it
+
+    def is_whole(self, order: list[Stream], now: float) -> bool:
+        """Whether a burst with each of the desk's universes once is a frame, with no need to see what follows."""
+        habits = self.habits
+        if self._is_new:
+            return len(order) >= self.patched and not self.held
+        if self.held or not self._tally.is_level:
+            return False  # it may be the late end of one frame, and the start of the next
+        if habits.has_threads:
+            return not self._is_late(now)
+        return order == habits.order or not habits.wait_s(now, self._rhythm.period_s)
+
+    def take(self, burst: Burst, shown: Packets, now: float) -> Packets | None:
+        """Returns a frame, if one is to go out now. `shown` is what the merge has."""
+        habits, newest = self.habits, burst.newest
+        came_again = not self._arrived.isdisjoint(newest)
+        if not self.held:
+            self._held_at = burst.began_at
+            if self._arrived and (came_again or burst.silence_s > SLOWEST_PERIOD_S):
+                habits.note_skip(now)  # the frame that went out with universes missing was all that there was
+                self._end_frame(self._frame_ended_at, in_step=False)
+        if not self._arrived:
+            self._begin_frame(burst)
+        once = len(burst.order) == len(newest)
+        if not once and habits.note_repeats(burst):
+            self._expect_all()
+        if self._is_new:
+            self.members |= newest.keys()
+        replaces_picture = came_again and not self.held.items() <= shown.items()
+        self.held |= newest
+        self._arrived |= newest.keys()
+        covers = self.members <= newest.keys()
+        if covers and once:
+            habits.note_order(burst.order, now)
+        in_step = self._tally.add(burst.order, self.members, covers and once)
+        if self._completes(burst, covers, once, in_step, now):
+            owes = self._tally.overruled if habits.has_threads else replaces_picture and self._lacking
+            if owes and not habits.catches_up:
+                habits.note_skip(now)  # they came without the packets that they owed, and none was lost
+            return self._finish(burst, now)
+        self._lacking |= self.members - newest.keys()
+        if not (self._patient or self._is_new):
+            self.due_at = self._brief_wait_ends(burst)
+        overtaken = replaces_picture and not (self._is_new or (self._patient and habits.has_threads))
+        return self.end_wait(now, overtaken) if overtaken or self.due_at <= now else None
+
+    def end_wait(self, now: float, overtaken: bool = False) -> Packets:
+        """Let go of what is held, whole or not."""
+        if self._arrived and (self._patient or overtaken or self._is_new):
+            if not self._is_new:
+                self.habits.note_skip(now)
+            self._end_frame(now, in_step=False)
+        return self._release()
+
+    def note_loss(self, stream: Stream) -> bool:
+        """The stream's sequence has skipped a packet. Returns whether a frame had lacked it."""
+        if stream not in self._lacking:
+            return False
+        self._lacking.remove(stream)
+        if self.held:
+            self._tally.note_lost(stream)
+            # On a network that loses much, no frame may ever be whole.
+            self.due_at = min(self.due_at, self._held_at + SHORT_WAIT_S)
+        return True
+
+    def flush(self) -> Packets:
+        """For a frame whose end is known in another way. Nothing is learned from it."""
+        self._arrived, self._is_new = set(), False
+        self._tally.reset(known=False)
+        return self._release()
+
+    def forget(self, stream: Stream) -> Packet | None:
+        """Returns its packet, if one is held."""
+        for streams in (self.members, self._arrived, self._lacking):
+            streams.discard(stream)
+        packet = self.held.pop(stream, None)
+        if not self.held:
+            self._arrived, self.due_at = set(), math.inf
+        return packet
+
+    def _begin_frame(self, burst: Burst) -> None:
+        wait_s = self.habits.wait_s(burst.began_at, self._rhythm.period_s)
+        self._patient, self._silence_s, self._lacking = wait_s > 0, burst.silence_s, set()
+        # A new desk may have been first heard in mid-frame, and its other universes would show black.
+        self.due_at = self._held_at + (SHORT_WAIT_S if self._is_new else wait_s)
+
+    def _expect_all(self) -> None:
+        if not self._patient or len(self.members) < len(self._streams):
+            self._tally.reset(known=False)
+        self.members, self._patient, self.due_at = set(self._streams), True, self._held_at + LONG_WAIT_S
+
+    def _brief_wait_ends(self, burst: Burst) -> float:
+        """With nothing to go by but the frame before. The gate has done this waiting for a paced desk."""
+        rhythm = self._rhythm
+        if rhythm.paced:
+            return burst.ended_at
+        # Sparse changes make the period look longer than it is, and a full wait would run into the next frame.
+        is_sparse = not self.habits.is_steady and self._silence_s < SLOWEST_PERIOD_S
+        return burst.ended_at + rhythm.share_s(STRAGGLER_SHARE / 2 if is_sparse else STRAGGLER_SHARE)
+
+    def _completes(self, burst: Burst, covers: bool, once: bool, in_step: bool, now: float) -> bool:
+        if self._is_new:
+            return covers and (len(burst.newest) >= self.patched or now >= self._held_at + SHORT_WAIT_S)
+        if not self.members <= self._arrived:
+            return False
+        if not self._patient or (covers and once):
+            return True
+        if self.habits.has_threads and self._tally.known:
+            return in_step
+        return covers or burst.order[-1:] == self.habits.order[-1:]
+
+    def _finish(self, burst: Burst, now: float) -> Packets | None:
+        is_late = self._is_late(burst.ended_at)
+        self._end_frame(burst.ended_at, in_step=True)
+        if is_late:
+            self.due_at = min(self.due_at, burst.ended_at + self._rhythm.share_s(_REPLACE_SHARE))
+        return None if is_late and self.due_at > now else self._release()
+
+    def _is_late(self, now: float) -> bool:
+        return self.habits.catches_up and now - self._frame_ended_at > _LATE_PERIODS * self._rhythm.period_s
+
+    def _end_frame(self, at: float, in_step: bool) -> None:
+        same = self.members == self._arrived
+        self.habits.note_frame(same, at)
+        if not (in_step and same and self._patient and self.habits.has_threads):
+            self._tally.reset(known=in_step)
+        self.members, self._arrived, self._frame_ended_at, self._is_new = self._arrived, set(), at, False
+
+    def _release(self) -> Packets:
+        frame, self.held, self.due_at = self.held, {}, math.inf
+        return frame

@@ -1,0 +1,1 @@
+"""Looks at the Pi: its board, boot files and permissions. It only reads."""

@@ -1,0 +1,1 @@
+"""Whose levels win, slot by slot."""

@@ -1,0 +1,24 @@
+"""The merged levels of every patched universe, in one array so that a chain is one gather."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from bridge.dmx import SLOTS
+
+
+class MergedLevels:
+    def __init__(self, universes: Iterable[int]) -> None:
+        self.numbers = np.array(sorted(universes), np.intp)
+        size = len(self.numbers) * SLOTS
+        # Two constant slots follow the universes, for dark pixels and for segments with no dimmer.
+        self.zero, self.full = size, size + 1
+        self.slots = np.zeros(size + 2, np.uint8)
+        self.slots[self.full] = 255
+        # When the last source let go of each slot; infinite while it is driven, or if it never was.
+        self.lost_at = np.full(size + 2, np.inf)
+        self.loss_changes = 0
+
+    def row(self, universe: int) -> slice:
+        start = int(np.searchsorted(self.numbers, universe)) * SLOTS
+        return slice(start, start + SLOTS)

@@ -1,0 +1,124 @@
+"""What a protocol hands on. Later steps act on these and on `Rules`, and never ask which protocol they have."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+DEFAULT_PRIORITY = 100
+IMPLICIT_SYNC = -1  # the sync address in a protocol whose sync applies to all that the sender sends
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Rules:
+    name: str
+    max_sources: int  # on one universe
+    timeout_s: float
+    repeat_s: float  # a little longer than a live source may stay silent
+    sync_timeout_s: float
+    sync_while_merging: bool = True
+    priorities_wait_s: float = 0.0  # how long a source that joins others is held back, in case slot priorities follow
+    keeps_unsent_slots: bool = False  # those past the end of a short packet keep their level
+    zero_is_unnumbered: bool = False  # sequence 0 turns ordering off
+    sender_may_change: bool = False  # a program may come back under a new `sender` each time that it is run
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Header:
+    """All that a packet says but its sequence and its slots. Packets that say the same share one, compared by `is`."""
+
+    rules: Rules
+    universe: int
+    size: int  # in slots
+    sender: Hashable  # the desk's identity: an sACN CID, or an IP address
+    ip: str
+    udp_port: int
+    physical: int = 0  # tells two sources of one sender apart
+    name: bytes = b""
+    priority: int = DEFAULT_PRIORITY
+    sync_address: int = 0
+    freezes: bool = False  # when its sync stops, in place of running on without
+    drives: bytes | None = None  # nonzero for each slot that it drives, if that is not all of them
+
+
+class Levels(NamedTuple):
+    """Columns, in the order of arrival."""
+
+    headers: Sequence[Header]
+    sequences: Sequence[int]
+    slots: Sequence[bytes]
+    times: Sequence[float]
+
+
+class SlotPriorities(NamedTuple):
+    header: Header
+    sequence: int
+    priorities: bytes
+    at: float
+
+
+class EndOfStream(NamedTuple):
+    header: Header
+    sequence: int
+    at: float
+
+
+class Sync(NamedTuple):
+    rules: Rules
+    sender: Hashable
+    address: int
+    sequence: int | None
+    at: float
+
+
+class Preview(NamedTuple):
+    """Levels came that are meant for a visualiser."""
+
+    header: Header
+    slots: bytes
+    at: float
+
+
+class Announcement(NamedTuple):
+    """A desk says which universes it sends."""
+
+    universes: Sequence[int]
+    at: float
+
+
+class CancelMerge(NamedTuple):
+    """Where this protocol's sources merge, the next to send is to have the universe alone."""
+
+    rules: Rules
+
+
+class MergeMode(NamedTuple):
+    universe: int
+    ltp: bool
+    at: float
+
+
+class UniverseState(NamedTuple):
+    outputting: bool
+    merging: bool
+    ltp: bool
+
+
+class Node(NamedTuple):
+    """This node, as seen from the interface on which a query came."""
+
+    ip: str
+    mac: bytes
+    state_of: Callable[[int], UniverseState]
+
+
+class Query(NamedTuple):
+    """A sender is owed an answer."""
+
+    answer: Callable[[Node], list[bytes]]
+    ip: str
+    udp_ports: set[int]
+    interface: bytes  # as the burst gave it
+
+
+StreamEvent = Levels | SlotPriorities | EndOfStream | Sync | Preview | Announcement | CancelMerge
+Event = StreamEvent | MergeMode | Query

@@ -1,0 +1,88 @@
+"""One output's picture: the desk's levels, less what signal loss takes, under any test pattern."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from bridge.merge.levels import MergedLevels
+from bridge.patch.model import Output
+from bridge.render.curve import Bytes, Curve, Picture, Rounding
+from bridge.render.gather import compile_gather
+from bridge.render.patterns import MOVING, Pattern
+
+_FASTEST_REDRAW_S = 1 / 200
+_MOTION_S = 1 / 40
+
+
+@dataclass(frozen=True)
+class Override:
+    pattern: Pattern
+    segment: int | None  # an index into the output's segments
+    began_at: float
+    ends_at: float
+
+
+class Chain:
+    def __init__(self, output: Output, levels: MergedLevels, frame_s: float) -> None:
+        self.output = output
+        self.universes = output.universes
+        self.frame_s = frame_s
+        self.override: Override | None = None
+        self.started = False  # until then the strip keeps whatever it showed
+        self.due_at = math.inf  # when it must be drawn again even if no packet comes
+        self.partial_frames = 0
+        self._levels = levels
+        self._gather = compile_gather(output, levels)
+        self._curve = Curve(output, self._gather)
+        self._round = Rounding(output)
+        self._loss_changes = -1
+        self._lost_at: Picture | None = None
+
+    def lost_at(self) -> Picture | None:
+        """When each byte's slot was let go, or None while all are driven."""
+        if self._loss_changes != self._levels.loss_changes:
+            self._loss_changes = self._levels.loss_changes
+            lost_at = self._levels.lost_at.take(self._gather.coarse)
+            self._lost_at = lost_at if np.isfinite(lost_at).any() else None
+        return self._lost_at
+
+    def draw(self, now: float) -> tuple[Picture | Bytes, Bytes]:
+        """The exact picture, and its bytes."""
+        self.due_at = math.inf
+        fade = None if self.output.on_loss == "hold" else self._fade(now)
+        if self._curve.passes_bytes and fade is None and self.override is None:
+            data = self._levels.slots.take(self._gather.coarse)
+            return data, data
+        picture = self._curve.picture(self._levels.slots, fade)
+        if self.override:
+            self._overlay(self.override, picture, now)
+        data = self._round(picture)
+        if self._round.restless:
+            self._again(now, _FASTEST_REDRAW_S)
+        return picture, data
+
+    def _again(self, now: float, interval_s: float) -> None:
+        # A little slower than the wire, so that redrawing never counts as skipping.
+        self.due_at = min(self.due_at, now + max(interval_s, self.frame_s * 1.05))
+
+    def _fade(self, now: float) -> Picture | None:
+        lost_at = self.lost_at()
+        if lost_at is None:
+            return None
+        if self.output.on_loss == "black" or not self.output.fade_seconds:
+            return np.isinf(lost_at).astype(np.float64)
+        fade: Picture = np.clip(1 - (now - lost_at) / self.output.fade_seconds, 0, 1)
+        if fade[np.isfinite(lost_at)].any():
+            self._again(now, _MOTION_S)
+        return fade
+
+    def _overlay(self, override: Override, picture: Picture, now: float) -> None:
+        if now >= override.ends_at:
+            self.override = None
+            return
+        part = picture if override.segment is None else picture[self.output.segments[override.segment].on_chain]
+        part[:] = override.pattern.draw(len(part), self.output.order, now - override.began_at) * self.output.brightness
+        self.due_at = min(self.due_at, override.ends_at)
+        if override.pattern.name in MOVING:
+            self._again(now, _MOTION_S)

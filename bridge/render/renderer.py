@@ -1,0 +1,141 @@
+"""All the chains of one patch: which to draw, and when."""
+
+import math
+from collections.abc import Callable, Collection, Mapping, Set
+
+from bridge.errors import UsageError
+from bridge.merge.merger import Merger
+from bridge.patch.model import Output, Patch
+from bridge.render.chain import Chain, Override
+from bridge.render.patterns import Pattern
+from bridge.render.power import Draft, Limiter
+from bridge.text import did_you_mean
+
+# After a start or a reload the strip still holds a picture. So a chain waits for universes that it has not heard yet,
+# rather than show them black: long enough for an idle one to repeat, or briefly if that would stop a running show.
+_SETTLE_S, _SHORT_SETTLE_S = 1.1, 0.1
+MAX_TEST_S = 3600
+
+
+class Renderer:
+    def __init__(
+        self, patch: Patch, merger: Merger, frame_s: Mapping[str, float], now: float, before: "Renderer | None" = None
+    ) -> None:
+        self.chains = {output.name: Chain(output, merger.levels, frame_s[output.name]) for output in patch.outputs}
+        self.limiter = Limiter(patch, frame_s)
+        self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
+        self.due_at = math.inf
+        self._merger = merger
+        self._settled_at, self._short_settled_at = now + _SETTLE_S, now + _SHORT_SETTLE_S
+        self._latest: dict[str, bytes] = {}
+        if before:
+            self._inherit(before, now)
+
+    def _inherit(self, before: "Renderer", now: float) -> None:
+        self.stuck = before.stuck
+        on_pin = {chain.output.pin: chain for chain in before.chains.values()}
+        for name, chain in self.chains.items():
+            if old := on_pin.get(chain.output.pin):
+                chain.started, chain.partial_frames = old.started, old.partial_frames
+                if old.override and _still_fits(old.override, old.output, chain.output):
+                    chain.override = old.override
+                if frame := before._latest.get(old.output.name):
+                    self._latest[name] = frame
+                    self.limiter.assume(chain.output, frame)
+                self.limiter.inherit(name, before.limiter, old.output.name, self.stuck, now)
+            if chain.started or any(self._merger.universes[number].heard for number in chain.universes):
+                chain.due_at = self.due_at = now
+
+    def draw(self, changed: Set[int], now: float) -> dict[str, bytes]:
+        drafts = {}
+        due_at = math.inf
+        for chain in self.chains.values():
+            if chain.due_at <= now or not chain.universes.isdisjoint(changed):
+                if now < self._settled_at and self._waits(chain, changed, now):
+                    chain.due_at = self._settled_at
+                else:
+                    for each in self._drawn_with(chain):
+                        each.started = True
+                        drafts[each.output.name] = Draft(each.output.chip, *each.draw(now))
+                        due_at = min(due_at, each.due_at)
+            due_at = min(due_at, chain.due_at)
+        if self.limiter.active:
+            self.limiter.apply(drafts, self.stuck, now)
+        self.due_at = min(due_at, self.limiter.due_at)
+        frames = {name: draft.data.tobytes() for name, draft in drafts.items()}
+        self._latest |= frames
+        return frames
+
+    def _drawn_with(self, chain: Chain) -> list[Chain]:
+        """Until its first frame, nobody knows what a strip draws. So the chains on one supply start together."""
+        if chain.started:
+            return [chain]
+        sharers = (self.chains[name] for name in self.limiter.sharers(chain.output.name))
+        return [chain, *(each for each in sharers if not each.started)]
+
+    def _waits(self, chain: Chain, changed: Set[int], now: float) -> bool:
+        moving = not chain.universes.isdisjoint(changed)
+        if chain.override or (chain.started and moving and now >= self._short_settled_at):
+            return False
+        chains = self._drawn_with(chain)
+        return not all(self._merger.universes[number].heard for each in chains for number in each.universes)
+
+    def count_partial(self, lost: Collection[int]) -> None:
+        for chain in self.chains.values():
+            chain.partial_frames += not chain.universes.isdisjoint(lost)
+
+    def choose(self, output: str | None, segment: str | int | None) -> list[tuple[Chain, int | None]]:
+        """The chains that a test means, each with a segment's index. A segment goes by name, or by number from 1."""
+        chains = [
+            chain for name, chain in self.chains.items() if output is None or name.casefold() == output.casefold()
+        ]
+        if not chains:
+            raise UsageError(f'no output is named "{output}"{did_you_mean(output or "", self.chains)}')
+        if segment is None:
+            return [(chain, None) for chain in chains]
+        segments = [(chain, *each) for chain in chains for each in enumerate(chain.output.segments)]
+        wanted = str(segment).casefold()
+        named = [
+            (chain, index)
+            for chain, index, each in segments
+            if isinstance(segment, str) and each.name.casefold() == wanted
+        ]
+        chosen: list[tuple[Chain, int | None]] = [*named] or [
+            (chain, index) for chain, index, _ in segments if str(index + 1) == wanted
+        ]
+        if not chosen:
+            raise UsageError(
+                f'no segment is named "{segment}"{did_you_mean(wanted, (each.name for *_, each in segments))}'
+            )
+        return chosen
+
+    def start_test(
+        self, pattern: Pattern, output: str | None, segment: str | int | None, seconds: float, now: float
+    ) -> None:
+        if not 0 < seconds <= MAX_TEST_S:
+            raise UsageError(f"a test lasts more than 0 and at most {MAX_TEST_S} seconds")
+        chosen = self.choose(output, segment)
+        if pattern.name == "order":
+            most = min(len(chain.output.order) for chain, _ in chosen)
+        else:
+            most = max((chain.output if at is None else chain.output.segments[at]).pixels for chain, at in chosen)
+        if not 1 <= pattern.number <= most:
+            raise UsageError(f"the {'byte' if pattern.name == 'order' else 'pixel'} must be from 1 to {most}")
+        self.stop_test()
+        for chain, index in chosen:
+            chain.override = Override(pattern, index, now, now + seconds)
+            chain.due_at = self.due_at = -math.inf
+
+    def stop_test(self) -> None:
+        for chain in self.chains.values():
+            if chain.override:
+                chain.override = None
+                chain.due_at = self.due_at = -math.inf
+
+
+def _still_fits(test: Override, old: Output, new: Output) -> bool:
+    """A test outlives a reload, since counting pixels and saving the patch go together."""
+    if len(old.order) != len(new.order) or (test.segment is not None and len(old.segments) != len(new.segments)):
+        return False
+    pixels = (new if test.segment is None else new.segments[test.segment]).pixels
+    return test.pattern.name != "pixel" or test.pattern.number <= pixels

@@ -1,1 +1,0 @@
-"""Who sends each universe, in what order, and whose levels win."""

@@ -1,0 +1,41 @@
+"""Hints for pixels that the desk lights and the patch keeps dark."""
+
+import itertools
+from collections.abc import Iterator
+
+from bridge.engine import Engine
+from bridge.patch.model import Patch, Segment, address_of, label
+from bridge.status.hint import Hint
+
+_MOST_HINTS = 3
+
+
+class HeldDark:
+    def __init__(self, patch: Patch) -> None:
+        self._unlit = [output.name for output in patch.outputs if not output.brightness]
+        # Masters that have not been seen raised. After that, zero is a blackout that somebody meant.
+        self._masters: dict[int, list[tuple[str, Segment]]] = {}
+        for output in patch.outputs:
+            for segment in output.segments:
+                if segment.dimmer is not None:
+                    self._masters.setdefault(segment.dimmer, []).append((segment.name or output.name, segment))
+
+    def hints(self, engine: Engine) -> Iterator[Hint]:
+        for name in self._unlit:
+            yield Hint("held_dark", name, "warning", f'"{name}" has brightness = 0.', "Raise it in the patch.")
+        universes = engine.merger.universes
+        for slot in list(self._masters):
+            number, address = address_of(slot)
+            if universes[number].levels[address - 1]:
+                del self._masters[slot]
+        dark = ((slot, name) for slot, fed in self._masters.items() for name, each in fed if _is_lit(each, engine))
+        for slot, name in itertools.islice(dark, _MOST_HINTS):
+            state = "is at zero" if universes[address_of(slot)[0]].heard else "has not arrived"
+            message = f'The desk lights "{name}", but its master dimmer at {label(slot)} {state}.'
+            yield Hint("held_dark", (slot, name), "warning", message, "Raise it on the desk, or remove the dimmer key.")
+
+
+def _is_lit(segment: Segment, engine: Engine) -> bool:
+    levels = engine.merger.levels
+    (first, first_address), (last, last_address) = address_of(segment.first_slot), address_of(segment.last_slot)
+    return bool(levels.slots[levels.row(first).start + first_address - 1 : levels.row(last).start + last_address].any())

@@ -1,0 +1,90 @@
+"""Hints about senders: several on one universe, and their sync."""
+
+from collections.abc import Iterator
+
+from bridge.engine import Engine
+from bridge.merge.source import Source
+from bridge.protocols import TITLES
+from bridge.status.hint import LINGER_S, Hint
+from bridge.status.sources import SourceView, sources_on, who
+from bridge.text import name_universes
+
+
+def hints(engine: Engine, now: float) -> Iterator[Hint]:
+    yield from _merge(engine)
+    yield from _crowding(engine, now)
+    yield from _same_identity(engine, now)
+    yield from _sync(engine, now)
+
+
+def _merge(engine: Engine) -> Iterator[Hint]:
+    masked: dict[int, tuple[Source, Source]] = {}
+    merged: dict[int, tuple[Source, Source]] = {}
+    universes = engine.merger.universes
+    for number, universe in universes.items():
+        if len(universe.sources) > 1 and (winners := universe.winners):
+            losers = [each for each in universe.sources.values() if each.levels and not (each.winning or each.waiting)]
+            if losers:
+                masked[number] = winners[0], losers[0]
+            if len(winners) > 1 and (winners[0].ranks() == winners[1].ranks())[winners[0].ranks() > 0].any():
+                merged[number] = winners[0], winners[1]
+    if masked:
+        winner, loser = pair = next(iter(masked.values()))
+        high, low = ("per-address priority" if s.slot_priorities else f"priority {s.header.priority}" for s in pair)
+        message = f"A higher priority masks {who(loser.header)} on {name_universes(masked)}: "
+        message += f"{who(winner.header)} has {high} against {low}."
+        fix = "Fine for a backup desk. Otherwise raise its priority or stop the other."
+        yield Hint("masked", None, "info", message, fix)
+    if merged:
+        number, (one, other) = next(iter(merged.items()))
+        mode = "LTP" if universes[number].ltp else "HTP"
+        message = f"Two desks merge ({mode}) on {name_universes(merged)}: {who(one.header)} and {who(other.header)}."
+        fix = "If only one should count, stop the other or give them different priorities."
+        yield Hint("merging", None, "info", message, fix)
+
+
+def _crowding(engine: Engine, now: float) -> Iterator[Hint]:
+    if crowded := [number for number, at in engine.tracker.exceeded_at.items() if now - at < LINGER_S]:
+        limits = " or ".join(f"{each.rules.max_sources} over {TITLES[name]}" for name, each in engine.protocols.items())
+        message = f"Too many sources on {name_universes(crowded)}: past {limits}, newcomers are ignored."
+        fix = "Stop the extra senders, or list the real desks in allow under [input]."
+        yield Hint("sources_exceeded", None, "warning", message, fix)
+
+
+def _same_identity(engine: Engine, now: float) -> Iterator[Hint]:
+    records = engine.tracker.sources.records.values()
+    contested = [(each.header.universe, each.rivals) for each in records if each.rivals and each.is_contested(now)]
+    if not contested:
+        return
+    one, other = contested[0][1]
+    where = f"{TITLES[one.rules.name]} on {name_universes({number for number, _ in contested})}"
+    if one.ip == other.ip:
+        message = f"Two programs on {one.ip} send {where}, from ports {one.udp_port} and {other.udp_port}."
+        fix = "Stop one of them, or move it to other universes."
+    else:
+        message = f"{who(one)} and {who(other)} send {where} under the same CID."
+        fix = "Stop one of them, or give it a CID of its own. A copied show file or card often carries the CID with it."
+    message += " They cannot be merged, so the one that is sending keeps the lights until it pauses."
+    yield Hint("same_identity", None, "warning", message, fix)
+
+
+def _sync(engine: Engine, now: float) -> Iterator[Hint]:
+    states: dict[str, list[SourceView]] = {}
+    for stream, record in engine.tracker.sources.records.items():
+        if record.header.sync_address > 0:
+            views = list(sources_on(engine, stream.universe))
+            view = next(each for each in views if each.stream is stream)
+            if view.winning or not any(each.winning for each in views):
+                states.setdefault(engine.framer.sync_state(stream, now), []).append(view)
+    for state, views in states.items():
+        first = views[0].header
+        where = f"{who(first)} on {name_universes({each.stream.universe for each in views})}"
+        fix = f"Have the desk send sync on universe {first.sync_address} to this node, or turn its sync off."
+        if state == "announced":
+            message = f"Sync is announced by {where} and does not come. Frames go out without it."
+            yield Hint("sync_missing", None, "info", message, fix)
+        elif state == "resumed":
+            yield Hint("sync_stopped", None, "info", f"Sync from {where} has stopped. Frames go out without it.", fix)
+        elif state == "frozen":
+            message = f"Sync from {where} has stopped, and output is frozen, as the desk's force bit asks."
+            yield Hint("sync_frozen", None, "error", message, fix)

@@ -1,0 +1,163 @@
+"""Multicast, broadcast and other people's desks, all inside network namespaces."""
+
+import itertools
+import json
+import socket
+import subprocess
+
+import pytest
+
+from tests.conftest import require_tools
+from tests.rig import desk, ola, show
+from tests.rig.node import COMMAND, output, until
+from tests.simulation import grb
+from tests.web.test_web import HOSTILE
+
+_sequences = itertools.count()
+
+
+def group(universe):
+    return f"239.255.{universe >> 8}.{universe & 255}", 5568
+
+
+def lights(sock, bridge, level):
+    def attempt():
+        sock.sendto(desk.sacn(1, bytes([level] * 3), next(_sequences)), group(1))
+        return bridge.shows(bytes([level] * 3))
+
+    until(attempt, f"level {level} by multicast")
+
+
+def test_300_multicast_universes_without_privilege(node, network):
+    require_tools("setpriv")
+    host = network.host()
+    host.prefix += ["setpriv", "--bounding-set=-all"]
+    bridge = node(output(pixels=300 * 170), host=host).start("--simulate")
+    assert host.groups() == set(range(1, 301))
+    with network.host().socket() as sock:
+
+        def all_live():
+            missing = [row["universe"] for row in bridge.status()["universes"] if row["state"] == "silent"]
+            for universe in missing:
+                sock.sendto(desk.sacn(universe, b"\1", 1), group(universe))
+            return not missing
+
+        until(all_live)
+    bridge.save(output(universe=299))
+    until(lambda: host.groups() - {64214} == set(range(299, 306)), "the groups to follow the patch")
+
+
+@pytest.mark.parametrize(("interface", "copies"), [(None, 2), ("eth1", 1), ("10.78.0.1", 1)])
+def test_a_packet_on_two_interfaces_is_applied_once(node, network, interface, copies):
+    host = network.host()
+    network.plug(host, "eth1", "10.78.0.1")
+    host.run("sysctl", "-w", *(f"net.ipv4.conf.{name}.rp_filter=0" for name in ("all", "eth0", "eth1")))
+    bridge = node(output(pixels=1), host=host, settings={"interface": interface}).start()
+    with network.host().socket() as sock:
+        sock.sendto(desk.sacn(1, b"\7\7\7", 1), group(1))
+        sock.sendto(desk.art_dmx(0, b"\7\7\7", 1), ("255.255.255.255", 6454))
+    until(lambda: bridge.status()["packets"] == {"artnet": copies, "sacn": copies})
+    assert bridge.status()["dropped"]["duplicate"] == 2 * (copies - 1)
+    bridge.wait_for(b"\7\7\7")
+
+
+@pytest.mark.parametrize("to", ["10.77.0.255", "255.255.255.255", "10.77.0.1"])
+def test_a_poll_is_answered_with_the_interfaces_own_ip_and_mac_on_both_ports(node, network, to):
+    host, console = network.host(), network.host()
+    node(output(pixels=1), host=host).start()
+    mac = bytes.fromhex(json.loads(host.run("ip", "-j", "link", "show", "eth0"))[0]["address"].replace(":", ""))
+    with console.socket(6454) as standard, console.socket() as other:
+        other.sendto(desk.art_poll(), (to, 6454))
+        for sock in (standard, other):
+            reply, sender = next(each for each in iter(lambda s=sock: s.recvfrom(999), None) if each[0][9] == 0x21)
+            assert (sender, socket.inet_ntoa(reply[10:14]), reply[201:207]) == ((host.ip, 6454), host.ip, mac)
+
+
+@pytest.mark.parametrize("interface", [None, "eth0"])
+def test_the_network_comes_late_changes_address_drops_and_is_replaced(node, network, interface):
+    host = network.host(plugged=False)
+    bridge = node(output(pixels=1), host=host, settings={"interface": interface}).start()
+    with network.host().socket() as sock:
+        network.plug(host)
+        lights(sock, bridge, 1)
+        host.configure("addr flush dev eth0", "addr add 10.77.0.99/24 dev eth0")
+        lights(sock, bridge, 2)
+        host.configure("link set eth0 down", "link set eth0 up")
+        lights(sock, bridge, 3)
+        host.configure("link delete eth0")
+        network.plug(host)
+        lights(sock, bridge, 4)
+
+
+def test_a_failed_join_is_told_and_retried(node, network):
+    host = network.host()
+    host.run("sysctl", "-w", "net.ipv4.igmp_max_memberships=0")
+    bridge = node(output(pixels=1), host=host).start()
+    until(lambda: "Joining a multicast group failed" in bridge.log)
+    host.run("sysctl", "-w", "net.ipv4.igmp_max_memberships=20")
+    until(lambda: 1 in host.groups())
+
+
+def test_three_nodes_latch_together_and_outlive_each_other(node, network):
+    patch = "".join(output(f"o{n}", 340, node=f"Pi{n}", universe=1 + 2 * n) for n in range(3))
+    nodes = [node(patch, host=network.host()).start("--node", f"pi{n}") for n in range(3)]
+    assert [each.host.groups() - {64214} for each in nodes] == [{1, 2}, {3, 4}, {5, 6}]
+    sock = network.host().socket()
+
+    def data(frame):
+        for universe in range(1, 7):
+            sock.sendto(
+                desk.sacn(universe, bytes([show.level(frame)]) * 510, next(counts[universe]), sync=99), group(universe)
+            )
+
+    def sync():
+        sock.sendto(desk.sacn_sync(99, next(counts[0])), group(99))
+
+    counts = [itertools.count() for _ in range(7)]
+    until(lambda: data(0) or sync() or all(each.status()["universes"][0]["sync"] == "synced" for each in nodes))
+    for frame in range(1, 9):
+        if frame == 5:
+            nodes.pop(1).process.kill()
+        before = [each.status()["packets"]["sacn"] for each in nodes]
+        data(frame)
+        until(lambda b=before: all(each.status()["packets"]["sacn"] >= n + 2 for each, n in zip(nodes, b, strict=True)))
+        assert all(each.shows(bytes([show.level(frame - 1)]) * 1020) for each in nodes)
+        sync()
+        for each in nodes:
+            each.wait_for(bytes([show.level(frame)]) * 1020)
+    sock.close()
+
+
+@pytest.mark.parametrize("plugin", [ola.ARTNET, ola.E131], ids=["artnet", "sacn"])
+def test_ola_as_the_desk(node, network, plugin):
+    require_tools("olad", "setpriv")
+    bridge, console = node(output(pixels=340, universe=2), host=network.host()).start(), network.host()
+    levels = [bytes((n * 7 + universe) % 256 for n in range(510)) for universe in (2, 3)]
+    # With always_broadcast off, OLA sends a universe only to nodes whose ArtPollReply lists it.
+    with ola.Ola(console, {plugin: f"ip = {console.ip}\nalways_broadcast = false"}) as daemon:
+        universes = (1, 2) if plugin == ola.ARTNET else (2, 3)
+        daemon.patch(plugin, universes)
+
+        def attempt():
+            for universe, slots in zip(universes, levels, strict=True):
+                console.run("ola_set_dmx", "-u", str(universe), "-d", ",".join(map(str, slots)))
+            return bridge.shows(grb(b"".join(levels)))
+
+        until(attempt, "OLA's levels", 40)
+
+
+def test_monitor_finds_multicast_by_discovery_and_keeps_names_plain(network):
+    command = [*network.host().prefix, *COMMAND, "monitor", "--seconds", "3", "--universe", "7"]
+    with network.host().socket() as sock, subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as monitor:
+
+        def play():
+            sock.sendto(desk.sacn_discovery([700]), group(64214))
+            sock.sendto(desk.sacn(700, b"\x0b\x16\x21", next(_sequences), name=HOSTILE[-22:].encode()), group(700))
+            sock.sendto(desk.art_dmx(6, b"\xfe\xfd"), ("10.77.0.255", 6454))
+            return monitor.poll() is not None
+
+        until(play)
+        text = monitor.stdout.read()
+    (row,) = [line for line in text.splitlines() if line.startswith("700 ")]
+    assert "\ufffd[2J\ufffd[bold]" in row and "11 22 33" in row
+    assert "  1: 254 253   0" in text

@@ -1,0 +1,118 @@
+import csv
+import io
+import zipfile
+
+import pygdtf
+import pymvr
+import pytest
+from lxml import etree
+
+from bridge.cli.main import main
+from bridge.patch import geometry
+from bridge.patch.load import load
+from bridge.patch.profiles import PROFILES
+from tests.protocols.test_samples import sample
+from tests.rig.node import output, table
+
+EXAMPLES = "truss", "matrix", "battens", "spreadsheet", "nodes"
+
+
+def export(source, target):
+    assert main(["export", str(source), "-o", str(target)]) == 0
+    return target
+
+
+def example(name):
+    return PROFILES / "patches" / f"{name}.toml"
+
+
+def fixtures(path):
+    return [
+        each for layer in pymvr.GeneralSceneDescription(str(path)).scene.layers for each in layer.child_list.fixtures
+    ]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_mvr_holds_every_address_of_the_compiled_patch(tmp_path, name):
+    segments = [segment for each in load(example(name)).outputs for segment in each.segments]
+    expected = {(slot, each.channels.upper()) for each in segments for slot in geometry.first_slots(each).tolist()}
+    expected |= {(each.dimmer, "DIMMER") for each in segments if each.dimmer is not None}
+    found = fixtures(export(example(name), tmp_path / "rig.mvr"))
+    addresses = [(each.addresses.addresses[0], each.gdtf_mode) for each in found]
+    assert sorted(((at.universe - 1) * 512 + at.address - 1, mode) for at, mode in addresses) == sorted(expected)
+    assert len({each.uuid for each in found}) == len({each.name for each in found}) == len(found)
+    with zipfile.ZipFile(tmp_path / "rig.mvr") as bundle:
+        fixture_type = pygdtf.FixtureType(bundle.extract(found[0].gdtf_spec, tmp_path))
+    assert {mode.name for mode in fixture_type.dmx_modes} == {mode for _, mode in expected}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_mvr_and_gdtf_validate_against_the_schemas(tmp_path, name):
+    with zipfile.ZipFile(export(example(name), tmp_path / "rig.mvr")) as bundle:
+        scene, fixture_type = (bundle.read(each) for each in bundle.namelist())
+    description = zipfile.ZipFile(io.BytesIO(fixture_type)).read("description.xml")
+    for schema, document in (("mvr.xsd", scene), ("gdtf.xsd", description)):
+        validator = etree.XMLSchema(etree.parse(sample(schema)))
+        assert validator.validate(etree.fromstring(document)), validator.error_log
+
+
+def test_a_matrix_is_placed_as_the_desk_sees_it(tmp_path):
+    (tmp_path / "p.toml").write_text(output("<wall> & \x01co", 6, width=3, serpentine=True, corner="bottom-right"))
+    found = fixtures(export(tmp_path / "p.toml", tmp_path / "rig.mvr"))
+    x, z = ([each.matrix.matrix[3][axis] for each in found] for axis in (0, 2))
+    assert found[0].name == "<wall> & \ufffdco 1"
+    assert x[0] < x[1] < x[2] and x[:3] == x[3:]
+    assert z[0] == z[2] > z[3] == z[5]
+
+
+def test_gdtf_channels_follow_the_layout(tmp_path):
+    (tmp_path / "p.toml").write_text(output(channels="grb16"))
+    (mode,) = pygdtf.FixtureType(str(export(tmp_path / "p.toml", tmp_path / "pixel.gdtf"))).dmx_modes
+    channels = [(str(each.logical_channels[0].attribute), each.offset) for each in mode.dmx_channels]
+    assert channels == [("ColorAdd_G", [1, 2]), ("ColorAdd_R", [3, 4]), ("ColorAdd_B", [5, 6])]
+
+
+def test_what_mvr_cannot_express_is_said(tmp_path, capsys):
+    (tmp_path / "p.toml").write_text(output(span=True))
+    assert main(["export", str(tmp_path / "p.toml"), "-o", str(tmp_path / "rig.mvr")]) == 2
+    assert "the pixel at 1/511 lies across two universes" in capsys.readouterr().err
+    assert not (tmp_path / "rig.mvr").exists()
+    (tmp_path / "p.toml").write_text(output("a", 10) + output("b", 10, gpio=13))
+    assert len(fixtures(export(tmp_path / "p.toml", tmp_path / "rig.mvr"))) == 10
+    assert '"b" mirrors 10 pixels' in capsys.readouterr().err
+
+
+def read_back(folder, patch):
+    bare = [
+        output(each.name, each.pixels, chip=each.chip.name, gpio=each.gpio, node=each.node, universe=None)
+        for each in patch.outputs
+    ]
+    (folder / "back.toml").write_text('sheet = "patch.csv"\n' + "".join(bare))
+    back = load(folder / "back.toml")
+    assert back.warnings == ()
+    return [each.segments for each in back.outputs]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_sheet_reads_back_to_the_same_mapping(tmp_path, name):
+    export(example(name), tmp_path / "patch.csv")
+    patch = load(example(name))
+    assert read_back(tmp_path, patch) == [each.segments for each in patch.outputs]
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    names = ["=1+1", "+SUM(A1)", "-3", "@x", "'=quoted", '="a"', 'a,"b";c', "#1"]
+    segments = "".join(table("[[segment]]", output="=out", name=name, pixels=1, universe=1) for name in names)
+    (tmp_path / "p.toml").write_text(output("=out", universe=None) + segments)
+    rows = csv.reader(io.StringIO(export(tmp_path / "p.toml", tmp_path / "patch.csv").read_text("utf-8-sig")))
+    assert not [cell for row in rows for cell in row if cell.startswith(("=", "+", "-", "@"))]
+    assert [each.name for each in read_back(tmp_path, load(tmp_path / "p.toml"))[0]] == names
+
+
+def test_export_never_overwrites_the_patchs_own_sheet(tmp_path):
+    for ending in ("toml", "csv"):
+        (tmp_path / f"spreadsheet.{ending}").write_bytes(example("spreadsheet").with_suffix(f".{ending}").read_bytes())
+    sheet = tmp_path / "spreadsheet.csv"
+    before = sheet.read_bytes()
+    assert main(["export", str(tmp_path / "spreadsheet.toml"), "-o", str(sheet)]) == 2
+    assert sheet.read_bytes() == before

@@ -1,0 +1,41 @@
+import signal
+import socket
+import sys
+import time
+
+import pytest
+
+from bridge.network.reader import INTERFACE, reader
+from tests.rig import desk
+from tests.rig.node import loopback_address, output
+
+
+@pytest.mark.parametrize("platform", sorted({sys.platform, "darwin"}))
+def test_every_datagram_comes_once_and_in_order_with_its_sender(monkeypatch, platform):
+    monkeypatch.setattr(sys, "platform", platform)
+    with socket.socket(type=socket.SOCK_DGRAM) as ours, socket.socket(type=socket.SOCK_DGRAM) as theirs:
+        ours.bind((loopback_address(), 0))
+        theirs.bind((loopback_address(), 0))
+        ours.setblocking(False)
+        read, began_at = reader(ours, 1144), time.monotonic()
+        sent = [bytes([number]) * size for number, size in enumerate([638, 0, 1, 2000] * 10)]
+        for payload in sent:
+            theirs.sendto(payload, ours.getsockname())
+        arrivals = [
+            (row[:size].tobytes(), *rest) for each in iter(read, None) for row, size, *rest in zip(*each, strict=True)
+        ]
+        assert [each[0] for each in arrivals] == [payload[:1144] for payload in sent]
+        for _, origin, interface, at in arrivals:
+            assert (socket.inet_ntoa(origin[2:]), int.from_bytes(origin[:2])) == theirs.getsockname()
+            assert began_at - 1 <= at <= time.monotonic() + 1
+            if platform == "linux":
+                index, local = INTERFACE.unpack(interface)
+                assert (socket.if_indextoname(index), socket.inet_ntoa(local)) == ("lo", ours.getsockname()[0])
+
+
+def test_frames_that_are_read_together_do_not_wait_for_another_packet(node):
+    bridge = node(output(pixels=1)).start()
+    bridge.process.send_signal(signal.SIGSTOP)
+    bridge.send(*(desk.sacn(1, bytes([level] * 3), level) for level in range(1, 6)))
+    bridge.process.send_signal(signal.SIGCONT)
+    bridge.wait_for(b"\5\5\5")

@@ -1,0 +1,101 @@
+"""The page, in real headless Chromium."""
+
+import shutil
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.conftest import require
+from tests.rig import desk
+from tests.rig.node import output, table, until
+from tests.web.test_web import HOSTILE
+
+expect.set_options(timeout=20_000)
+OFFLINE = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.*", "--disable-component-update"]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("chromium-browser")
+    require(path, "chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture
+def visit(browser):
+    page, errors = browser.new_page(viewport={"width": 390, "height": 844}), []
+    page.on("pageerror", lambda error: errors.append(error))
+    page.on("request", lambda request: request.url.startswith("http://127.") or errors.append(request.url))
+
+    def visit(bridge):
+        bridge.status()
+        page.goto(f"http://{bridge.ip}:8080/")
+        expect(page.locator("canvas").first).to_be_visible()
+        return page
+
+    yield visit
+    page.close()
+    assert errors == []
+
+
+def colour_at(page, x, y):
+    script = "(c, [x, y]) => [...c.getContext('2d').getImageData(c.width * x, c.height * y, 1, 1).data]"
+    return [level > 200 for level in page.locator("canvas").evaluate(script, [x, y])[:3]]
+
+
+def test_packets_change_the_picture_and_a_matrix_is_drawn_as_one(node, visit):
+    bridge = node(output(pixels=4, width=2, serpentine=True, address=10)).start()
+    page = visit(bridge)
+    assert colour_at(page, 0.2, 0.7) == [False] * 3
+    bridge.send(desk.art_dmx(0, bytes(9 + 6) + bytes([255, 0, 7])))
+    until(lambda: colour_at(page, 0.2, 0.7) == [True, False, False], "red at the bottom left")
+    page.locator("canvas").hover(position={"x": 8, "y": 30})
+    expect(page.locator(".readout")).to_contain_text("Pixel 4 · universe 1, address 16 · desk 255 0 7")
+    page.locator("summary").click()
+    expect(page.locator(".levels span").nth(15)).to_have_text("255")
+
+
+def test_patterns_reach_the_pin_and_the_order_test_gives_its_line(node, visit):
+    bridge = node(output(pixels=4), web={"token": "sésame"}).start()
+    page = visit(bridge)
+    page.get_by_role("button", name="Blue").click()
+    expect(page.locator("#test-note")).to_contain_text("token")
+    page.get_by_label("Token").fill("sésame")
+    page.get_by_role("button", name="Blue").click()
+    bridge.wait_for(b"\0\0\xff" * 4)
+    expect(page.locator("#testing")).to_contain_text("overrides the desk on chain")
+    page.locator("#order").click()
+    for lit, answer in ((b"\x80\0\0", "Red"), (b"\0\x80\0", "Blue")):
+        bridge.wait_for(lit * 4)
+        page.locator("#answers").get_by_text(answer).click()
+    expect(page.locator("#order-line")).to_have_text('order = "rbg"')
+    expect(page.locator("#testing")).to_be_hidden()
+    bridge.wait_for(bytes(12))
+
+
+def test_names_are_text(node, visit):
+    segment = table("[[segment]]", output=HOSTILE, name=HOSTILE, pixels=1, universe=1)
+    bridge = node(table("", name=HOSTILE) + output(HOSTILE, 2, universe=None) + segment).start()
+    page = visit(bridge)
+
+    def shown():
+        bridge.send(desk.sacn(1, b"\1\1\1", 1, name=HOSTILE.encode(), sync=9))
+        return all(
+            '<img src=x onerror="window.hacked=1">' in page.inner_text(part) for part in ("#hints", "#universes")
+        )
+
+    until(shown)
+    assert page.evaluate("[window.hacked, document.images.length]") == [None, 1]
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_it_says_when_it_is_stale_and_comes_back_by_itself(node, visit):
+    bridge = node(output(pixels=2)).start()
+    page = visit(bridge)
+    bridge.stop()
+    expect(page.locator("#stale")).to_contain_text("This picture is old")
+    bridge.save(output("renamed", 2))
+    bridge.start()
+    expect(page.locator("#outputs h2")).to_contain_text("renamed")
+    expect(page.locator("#stale")).to_be_hidden()
