@@ -20,7 +20,7 @@ gather = np.arange(1024 * 3)
 
 print("listening for sACN", file=sys.stderr, flush=True)
 while select.select([listener.socket], (), ()):
-    rows = listener.read(0).rows
+    rows = np.frombuffer(listener.read(0).rows, np.uint8).reshape(-1, 638)
     slots[rows[:, 114] - 1] = rows[:, 126:636]
     if rows[-1, 114] == 7:
         bank.submit({"chain": slots.take(gather).tobytes()})

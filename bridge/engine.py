@@ -58,11 +58,17 @@ class Engine:
         if tracker.due_at <= now:
             self._frame(tracker.advance(now))
         settled, framer_due_at = self.framer.advance(now)
-        self._merge(settled)
+        if settled:
+            self._merge(settled)
         changed = merger.advance(now)
         frames = renderer.draw(changed, now) if changed or renderer.due_at <= now else {}
         self.deadline = min(due_at, tracker.due_at, framer_due_at, merger.due_at, renderer.due_at)
         return frames
+
+    def rest_of_frame(self, name: str) -> tuple[int, float]:
+        """How many more datagrams of this protocol a frame is likely to need, and the usual gap between them."""
+        protocol = self.protocols[name]
+        return self.framer.rest_of_frame(protocol.rules) if protocol.by_universe else (0, 0.0)
 
     def dropped(self) -> Counter[str]:
         return sum((protocol.dropped for protocol in self.protocols.values()), +self.tracker.dropped)

@@ -3,8 +3,6 @@
 import socket
 from collections import Counter, defaultdict
 
-import numpy as np
-
 from bridge.engine import Engine
 from bridge.patch.load import load
 from bridge.patch.wiring import frame_times, plan_wires
@@ -30,10 +28,10 @@ def grb(rgb):
 def burst(arrivals, row_bytes):
     """Each arrival is a time, a datagram, and its sender's address and port. Rows end in rubbish, as real ones do."""
     times, datagrams, ips, ports = zip(*arrivals, strict=True)
-    rows = np.frombuffer(b"".join(each[:row_bytes].ljust(row_bytes, b"\xa5") for each in datagrams), np.uint8)
+    rows = b"".join(each[:row_bytes].ljust(row_bytes, b"\xa5") for each in datagrams)
     origins = [port.to_bytes(2) + socket.inet_aton(ip) for ip, port in zip(ips, ports, strict=True)]
     sizes = [min(len(each), row_bytes) for each in datagrams]
-    return Burst(rows.reshape(-1, row_bytes), sizes, origins, [b""] * len(times), times)
+    return Burst(memoryview(rows), sizes, origins, [b""] * len(times), times)
 
 
 class Simulation:

@@ -28,7 +28,7 @@ class Desk:
         self.sync = SyncHold()
         self.due_at = math.inf
         self._out = out
-        rhythm = Rhythm()
+        self._rhythm = rhythm = Rhythm()
         self._gate, self._stragglers = Gate(rhythm), Stragglers(rhythm, self.headers)
         self._shown: Packets = {}  # what the merge has
         self._kept_alive_at: dict[Stream, float] = {}
@@ -45,14 +45,21 @@ class Desk:
         self._stragglers.patched = patched
 
     def add(self, run: Run) -> None:
-        in_bulk(run, self._add_all, self._keep_alive)
+        streams, headers, slots, times = run
+        # Nearly always, one read brings a steady desk's whole frame while nothing else waits.
+        is_empty = self.due_at == math.inf and not self.sync.latest
+        if is_empty and self._gate.passes_whole(times) and self._stragglers.takes_as_usual(streams, times[-1]):
+            self._gate.note_passed(times[-1])
+            self._release(dict(zip(streams, zip(headers, slots))), times[-1])
+        else:
+            in_bulk(run, self._add_all, self._keep_alive)
 
     def _add_all(self, run: Run) -> bool:
         streams, headers, slots, times = run
         gate, stragglers, now = self._gate, self._stragglers, times[-1]
         if self.due_at <= times[0]:
             self.advance(times[0])
-        packets = list(zip(headers, slots, strict=False))
+        packets = list(zip(headers, slots))
         if self.sync.latest:
             if len(set(map(_sync_of, headers))) > 1:
                 return False
@@ -65,7 +72,7 @@ class Desk:
             return False
         if over := gate.add(streams, packets, times):
             self._take(over, times[0])
-        if gate.is_complete() and (gate.is_paced or stragglers.is_whole(gate.order, now)):
+        if gate.is_complete() and (self._rhythm.paced or stragglers.is_whole(gate.order, now)):
             self._take(gate.flush(), now)
         self._schedule()
         return True
@@ -86,6 +93,13 @@ class Desk:
     def _take(self, burst: Burst, now: float) -> None:
         if levels := self._stragglers.take(burst, self._shown, now):
             self._release(levels, now)
+
+    def rest_of_frame(self) -> tuple[int, float]:
+        """How many more packets its frame is likely to need, and the usual gap between them."""
+        if self.sync.latest:
+            return len(self.headers) - self.sync.count(), 0.0
+        stragglers = self._stragglers
+        return len(stragglers.members) - len(stragglers.held) - len(self._gate.order), self._rhythm.typical_gap_s
 
     def take_sync(self, sync: Sync) -> None:
         held = self.sync.release(sync, self.headers.values())
@@ -152,16 +166,17 @@ class Desk:
         if not levels:
             return
         # A source must not come on stage without the priorities that it has already sent.
-        first = self._priorities and [each for each in self._priorities if each in levels and each not in self._shown]
-        priorities = {stream: self._priorities.pop(stream) for stream in first}
+        priorities = {}
+        for stream in self._priorities and self._priorities.keys() & levels.keys() - self._shown.keys():
+            priorities[stream] = self._priorities.pop(stream)
         self._out.append(Frame(self, now, priorities, levels, (), self._lost))
         self._shown.update(levels)
         self._lost = set()
 
     def _schedule(self) -> None:
         stragglers = self._stragglers
-        self.due_at = min(
-            self._gate.deadline(stragglers.members, stragglers.habits.has_threads), stragglers.due_at, self._changes_at
-        )
+        self.due_at = min(stragglers.due_at, self._changes_at)
+        if self._gate.order:
+            self.due_at = min(self.due_at, self._gate.deadline(stragglers.members, stragglers.habits.has_threads))
         if self.sync.latest:
             self.due_at = min(self.due_at, self.sync.deadline())

@@ -18,7 +18,7 @@ from bridge.columns import in_bulk, select
 from bridge.frames.desk import Desk
 from bridge.frames.frame import Frame
 from bridge.frames.sync import SyncState
-from bridge.protocols.events import Header, Sync
+from bridge.protocols.events import Header, Rules, Sync
 from bridge.streams.events import Accepted, Ended, Missed, Priorities, Run, Stream, SyncOff
 
 REMEMBERED_DESKS = 32  # their rhythm is kept for their return
@@ -56,7 +56,8 @@ class Framer:
     def take(self, event: Accepted) -> list[Frame]:
         match event:
             case Run():
-                in_bulk(event, self._take_all, self._take_one)
+                if not self._take_all(event):
+                    in_bulk(event, self._take_all, self._take_one)
             case Missed(stream) if stream in self._by_stream:
                 self._by_stream[stream].note_loss(stream)
             case Priorities(stream, header):
@@ -67,6 +68,7 @@ class Framer:
                 self._end(event)
             case Sync() if _sender(event) in self.desks:
                 self.desks[_sender(event)].take_sync(event)
+                self._busy.add(self.desks[_sender(event)])
             case SyncOff() if _sender(event) in self.desks:
                 self.desks[_sender(event)].turn_sync_off(event.at)
         return self._collect()
@@ -74,6 +76,8 @@ class Framer:
     def advance(self, now: float) -> tuple[list[Frame], float]:
         """The frames that silence has settled by now, and the next deadline."""
         due_at = math.inf
+        if not self._busy:
+            return [], due_at
         for desk in list(self._busy):
             if desk.due_at <= now:
                 desk.advance(now)
@@ -82,6 +86,14 @@ class Framer:
             due_at = min(due_at, desk.due_at)
         return self._collect(), due_at
 
+    def rest_of_frame(self, rules: Rules) -> tuple[int, float]:
+        """If one desk of this protocol has all the streams: the packets that its frame still needs, and their gap."""
+        for header, desk in self._by_header.items():
+            if header.rules is rules and len(desk.headers) == len(self._by_header):
+                return desk.rest_of_frame()
+            break
+        return 0, 0.0
+
     def _collect(self) -> list[Frame]:
         frames = self._out.copy()
         self._out.clear()
@@ -89,11 +101,13 @@ class Framer:
 
     def _take_all(self, run: Run) -> bool:
         desks: list[Any] = list(map(self._by_header.get, run.headers))
-        if not all(desks):
+        if desks[0] and desks.count(desks[0]) == len(desks):
+            self._add(desks[0], run)
+        elif all(desks):
+            for desk in dict.fromkeys(desks):
+                self._add(desk, select(run, map(is_, desks, repeat(desk))))
+        else:
             return False
-        distinct = dict.fromkeys(desks)
-        for desk in distinct:
-            self._add(desk, run if len(distinct) == 1 else select(run, map(is_, desks, repeat(desk))))
         return True
 
     def _take_one(self, run: Run) -> None:
@@ -104,8 +118,9 @@ class Framer:
             claimed = {stream.universe for stream in self._by_stream}
             desk.expect([number for number in self._universes if number not in claimed], len(self._universes))
             self._informed.add(desk)
-        self._busy.add(desk)
         desk.add(run)
+        if desk.due_at < math.inf:
+            self._busy.add(desk)
 
     def _place(self, stream: Stream, header: Header, now: float) -> Desk:
         """Find the desk for a stream that is new, or whose header has changed."""

@@ -40,10 +40,18 @@ class Gate:
         self._times: list[float] = []
         self._silence_s = math.inf  # before the burst
         self._last_at = -math.inf
+        self._span_s = 0.0  # of the latest burst
 
-    @property
-    def is_paced(self) -> bool:
-        return self._rhythm.paced
+    def passes_whole(self, times: Sequence[float]) -> bool:
+        """For an empty gate: whether these packets are every universe that the desk could send, timed as usual."""
+        rhythm, span_s = self._rhythm, times[-1] - times[0]
+        as_long = 0.5 * self._span_s - PAUSE_S < span_s < 1.25 * self._span_s + PAUSE_S
+        is_all = len(times) >= len(self.candidates)
+        return is_all and as_long and rhythm.is_settled and rhythm.is_on_time(times[-1] - self._last_at)
+
+    def note_passed(self, now: float) -> None:
+        self._last_at = now
+        self._rhythm.restart()
 
     def is_plain(self, run: Run) -> bool:
         """Whether no burst can end inside the run, so that `add` may take it in one piece."""
@@ -52,9 +60,11 @@ class Gate:
             return True
         if not self.newest.keys().isdisjoint(streams):
             return False
-        if times[-1] - times[0] > PAUSE_S and max(map(sub, times[1:], times)) > PAUSE_S:
+        rhythm = self._rhythm
+        pause_s = max(PAUSE_S, rhythm.paced * min(2 * rhythm.spacing_s, rhythm.share_s(0.9)))
+        if times[-1] - times[0] > pause_s and max(map(sub, times[1:], times)) > pause_s:
             return False
-        return not self._rhythm.paced or all(map(lt, map(universe_of, streams), map(universe_of, streams[1:])))
+        return not rhythm.paced or all(map(lt, map(universe_of, streams), map(universe_of, streams[1:])))
 
     def add(self, streams: Sequence[Stream], packets: list[Packet], times: Sequence[float]) -> Burst | None:
         """Take a plain run. Returns the burst that its first packet shows to be over, if any."""
@@ -65,7 +75,7 @@ class Gate:
         self.order += streams
         self._packets += packets
         self._times += times
-        self.newest.update(zip(streams, packets, strict=False))
+        self.newest.update(zip(streams, packets))
         self._last_at = times[-1]
         return over
 
@@ -109,12 +119,13 @@ class Gate:
     def flush(self) -> Burst:
         burst = Burst(self.order, self._packets, self.newest, self._silence_s, self._times[0], self._times[-1])
         self.order, self._packets, self._times, self.newest = [], [], [], {}
+        self._span_s = burst.ended_at - burst.began_at
         return burst
 
     def _cut(self, count: int) -> Burst:
         order, packets, times = self.order, self._packets, self._times
         self._keep(order[count:], packets[count:], times[count:])
-        newest = dict(zip(order[:count], packets, strict=False))
+        newest = dict(zip(order[:count], packets))
         return Burst(order[:count], packets[:count], newest, self._silence_s, times[0], times[count - 1])
 
     def forget(self, stream: Stream) -> Packet | None:

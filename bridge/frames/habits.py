@@ -13,6 +13,7 @@ second or has caught up again.
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 
 from bridge.frames.gate import Burst
 from bridge.streams.events import Stream
@@ -25,7 +26,7 @@ _MEMORY_S = 1.0
 class Habits:
     def __init__(self) -> None:
         self.catches_up = False
-        self.order: list[Stream] = []  # of the latest burst that held each universe once
+        self.order: Sequence[Stream] = []  # of the latest burst that held each universe once
         self._skips = False
         self._steady_since = math.inf  # since when each frame has had the same universes
         self._frame_at = -math.inf
@@ -54,7 +55,7 @@ class Habits:
             return 0.0
         return min(steady_s, SHORT_WAIT_S)
 
-    def note_order(self, order: list[Stream], now: float) -> None:
+    def note_order(self, order: Sequence[Stream], now: float) -> None:
         if order == self.order:
             self._same_order += 1
         elif len(order) == len(self.order):

@@ -43,10 +43,12 @@ class Rhythm:
         self.spacing_s = 0.0  # the widest gap usual inside a frame
         self.typical_gap_s = 0.0  # most gaps inside a frame are no wider
         self.paced = False  # universes ascend across the period, so order marks the boundary and silence does not
+        self.is_settled = False  # all its samples are of the present rate, so a cycle like them need not be noted
         self._periods: deque[float] = deque(maxlen=_CYCLES)
         self._spacings: deque[float] = deque(maxlen=_CYCLES)
         self._typical_gaps: deque[float] = deque(maxlen=_CYCLES)
         self._votes: deque[bool] = deque(maxlen=_CYCLES)
+        self._on_time = 0  # cycles in a row
         self._cycle: dict[Stream, float] = {}
 
     def share_s(self, share: float) -> float:
@@ -57,11 +59,14 @@ class Rhythm:
         cycle = self._cycle
         if not cycle.keys().isdisjoint(streams):
             again = list(map(cycle.__contains__, streams)).index(True)
-            cycle.update(zip(streams[:again], times, strict=False))
+            cycle.update(zip(streams[:again], times))
             self._learn(streams[again], times[again])
             cycle.clear()
             streams, times = streams[again:], times[again:]
-        cycle.update(zip(streams, times, strict=False))
+        cycle.update(zip(streams, times))
+
+    def is_on_time(self, period_s: float) -> bool:
+        return 0.8 * self.period_s < period_s < 1.2 * self.period_s
 
     def restart(self) -> None:
         self._cycle.clear()
@@ -75,6 +80,8 @@ class Rhythm:
         start = streams.index(stream) if self.paced else 0
         streams, times = [*streams[start:], stream], [*self._cycle.values(), now][start:]
         in_one_go = len(times) > 2 and times[-2] - times[0] < PAUSE_S
+        self._on_time = self._on_time + 1 if self.is_on_time(period_s) else 0
+        self.is_settled = self._on_time > _CYCLES
         if period_s > SLOWEST_PERIOD_S:
             if in_one_go:
                 self._votes.clear()

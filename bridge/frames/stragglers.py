@@ -9,7 +9,7 @@ burst that is on time, and has each of the desk's universes once, is never held.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from bridge.frames.frame import Packet, Packets
 from bridge.frames.gate import STRAGGLER_SHARE, Burst
@@ -35,6 +35,7 @@ class Stragglers:
         self._is_new = True  # no frame has gone out yet
         self._held_at = -math.inf  # the oldest packet that is held
         self._frame_ended_at = -math.inf
+        self._is_at_rest = False  # the latest frame was one clean burst, and left the tally level
         # The frame in hand.
         self._arrived: set[Stream] = set()
         self._lacking: set[Stream] = set()  # members that one of its bursts came without
@@ -46,16 +47,33 @@ class Stragglers:
         habits = self.habits
         if self._is_new:
             return len(order) >= self.patched and not self.held
-        if self.held or not self._tally.is_level:
+        if self.held or self._tally.is_uneven:
             return False  # it may be the late end of one frame, and the start of the next
         if habits.has_threads:
             return not self._is_late(now)
         return order == habits.order or not habits.wait_s(now, self._rhythm.period_s)
 
+    def takes_as_usual(self, order: Sequence[Stream], now: float) -> bool:
+        """Note a burst with no stream twice as a frame, if it is on time and has just the streams of the last."""
+        habits = self.habits
+        same = order == habits.order or (
+            habits.has_threads and len(order) == len(self.members) and self.members.issuperset(order)
+        )
+        if not (same and self._is_at_rest) or (habits.catches_up and self._is_late(now)):
+            return False
+        habits.note_order(order, now)
+        habits.note_frame(True, now)
+        self._frame_ended_at = now
+        return True
+
     def take(self, burst: Burst, shown: Packets, now: float) -> Packets | None:
         """Returns a frame, if one is to go out now. `shown` is what the merge has."""
         habits, newest = self.habits, burst.newest
+        once = len(burst.order) == len(newest)
+        if once and self.takes_as_usual(burst.order, burst.ended_at):
+            return newest
         came_again = not self._arrived.isdisjoint(newest)
+        self._is_at_rest = False
         if not self.held:
             self._held_at = burst.began_at
             if self._arrived and (came_again or burst.silence_s > SLOWEST_PERIOD_S):
@@ -63,7 +81,6 @@ class Stragglers:
                 self._end_frame(self._frame_ended_at, in_step=False)
         if not self._arrived:
             self._begin_frame(burst)
-        once = len(burst.order) == len(newest)
         if not once and habits.note_repeats(burst):
             self._expect_all()
         if self._is_new:
@@ -107,7 +124,7 @@ class Stragglers:
 
     def flush(self) -> Packets:
         """For a frame whose end is known in another way. Nothing is learned from it."""
-        self._arrived, self._is_new = set(), False
+        self._arrived, self._is_new, self._is_at_rest = set(), False, False
         self._tally.reset(known=False)
         return self._release()
 
@@ -115,6 +132,7 @@ class Stragglers:
         """Returns its packet, if one is held."""
         for streams in (self.members, self._arrived, self._lacking):
             streams.discard(stream)
+        self._is_at_rest = False
         packet = self.held.pop(stream, None)
         if not self.held:
             self._arrived, self.due_at = set(), math.inf
@@ -156,7 +174,12 @@ class Stragglers:
         self._end_frame(burst.ended_at, in_step=True)
         if is_late:
             self.due_at = min(self.due_at, burst.ended_at + self._rhythm.share_s(_REPLACE_SHARE))
-        return None if is_late and self.due_at > now else self._release()
+        if is_late and self.due_at > now:
+            return None
+        self._is_at_rest = (
+            burst.order is self.habits.order and self.members == burst.newest.keys() and self._tally.is_level
+        )
+        return self._release()
 
     def _is_late(self, now: float) -> bool:
         return self.habits.catches_up and now - self._frame_ended_at > _LATE_PERIODS * self._rhythm.period_s

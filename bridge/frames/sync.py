@@ -40,7 +40,7 @@ class SyncHold:
                 for stream in held.keys() & streams:
                     del held[stream]
         if waits:
-            self._held.setdefault(header.sync_address, {}).update(zip(streams, packets, strict=False))
+            self._held.setdefault(header.sync_address, {}).update(zip(streams, packets))
         return waits
 
     def release(self, sync: Sync, headers: Collection[Header]) -> Packets | None:
@@ -59,6 +59,9 @@ class SyncHold:
                 return None
         self.latest[sync.address] = sync
         return self._held.pop(sync.address, {})
+
+    def count(self) -> int:
+        return sum(map(len, self._held.values()))
 
     def deadline(self) -> float:
         return min(map(self._resumes_at, self._held), default=math.inf)

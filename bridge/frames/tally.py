@@ -18,8 +18,11 @@ class Tally:
 
     @property
     def is_level(self) -> bool:
-        """No universe is known to be ahead of another."""
-        return not self._counts
+        return self.known and not self._counts
+
+    @property
+    def is_uneven(self) -> bool:
+        return bool(self._counts)
 
     def add(self, packets: Iterable[Stream], members: Collection[Stream], clean: bool) -> bool:
         """Returns whether the members are now in step."""

@@ -6,9 +6,10 @@ to join others all join in one step.
 
 import math
 from collections import deque
-from collections.abc import Callable, Collection, Hashable, Iterable
-from itertools import compress, repeat
-from operator import attrgetter, is_, ne, setitem
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from itertools import chain, compress, repeat
+from operator import attrgetter, is_, ne, not_, setitem
+from typing import NamedTuple
 
 from bridge.frames.frame import Frame, Packets
 from bridge.merge.levels import MergedLevels
@@ -21,6 +22,15 @@ _RETRY_S = 0.25  # for a source whose second packet has not come when its wait i
 _ALL = slice(None)
 _write: Callable[..., None] = setitem
 _levels, _universe = attrgetter("levels"), attrgetter("universe")
+
+
+class _Copied(NamedTuple):
+    """Where the levels of a frame went, for the next with the same headers."""
+
+    headers: Sequence[Header] = ()
+    sources: Sequence[Source] = ()
+    rows: Sequence[memoryview] = ()
+    universes: Sequence[int] = ()
 
 
 class Merger:
@@ -36,12 +46,13 @@ class Merger:
         self._alone: dict[Stream, Source] = {}
         self._headers: dict[Stream, Header] = {}
         self._rows: dict[Stream, memoryview] = {}
+        self._previous = _Copied()
 
     def repatch(self, universes: Collection[int], ltp: bool, now: float) -> None:
         self.levels = MergedLevels(universes)
         kept = self.universes
         self.universes = {n: kept.get(n) or Universe(n, self.levels, ltp) for n in sorted(universes)}
-        self._alone, self._headers, self._rows = {}, {}, {}
+        self._alone, self._headers, self._rows, self._previous = {}, {}, {}, _Copied()
         self._left &= set(self.universes.values())
         self._waiting = {source: each for source, each in self._waiting.items() if each.number in self.universes}
         for universe in self.universes.values():
@@ -95,20 +106,22 @@ class Merger:
         """Copy in the levels of the streams that are alone on their universe. Returns the other packets."""
         if not packets:
             return packets
-        headers, slots = zip(*packets.values(), strict=False)
-        usual = list(map(is_, headers, map(self._headers.get, packets)))
-        streams: Collection[Stream] = packets
-        others = {}
-        if not all(usual):
-            others = {
-                stream: packet for (stream, packet), plain in zip(packets.items(), usual, strict=True) if not plain
-            }
-            streams, slots = list(compress(packets, usual)), tuple(compress(slots, usual))
-        sources = list(map(self._alone.__getitem__, streams))
-        self._changed.update(map(_universe, compress(streams, map(ne, slots, map(_levels, sources)))))
-        _run(map(_write, map(self._rows.__getitem__, streams), repeat(_ALL), slots))
-        _run(map(setattr, sources, repeat("levels"), slots))
-        return others
+        headers, slots = zip(*packets.values())
+        if headers != self._previous.headers:
+            usual = list(map(is_, headers, map(self._headers.get, packets)))
+            if not all(usual):
+                self._copy(dict(compress(packets.items(), usual)))
+                return dict(compress(packets.items(), map(not_, usual)))
+            self._previous = _Copied(
+                headers,
+                list(map(self._alone.__getitem__, packets)),
+                list(map(self._rows.__getitem__, packets)),
+                list(map(_universe, packets)),
+            )
+        _, sources, rows, numbers = self._previous
+        self._changed.update(compress(numbers, map(ne, slots, map(_levels, sources))))
+        _run(chain(map(_write, rows, repeat(_ALL), slots), map(setattr, sources, repeat("levels"), slots)))
+        return {}
 
     def _source(self, stream: Stream, header: Header, frame: Frame) -> Source:
         universe = self.universes[stream.universe]
@@ -137,19 +150,16 @@ class Merger:
         if changed:
             self._changed.add(universe.number)
         for stream, source in universe.sources.items():
-            if (
-                source is universe.sole
-                and len(universe.sources) == 1
-                and len(source.levels or b"") == source.header.size
-            ):
+            self._drop_shortcut(stream)
+            size = source.header.size
+            if source is universe.sole and len(universe.sources) == 1 and len(source.levels or b"") == size:
                 self._alone[stream], self._headers[stream] = source, source.header
-                self._rows[stream] = universe.levels.data[: source.header.size]
-            else:
-                self._drop_shortcut(stream)
+                self._rows[stream] = universe.levels.data[:size]
 
     def _drop_shortcut(self, stream: Stream) -> None:
         if self._alone.pop(stream, None):
             del self._headers[stream], self._rows[stream]
+            self._previous = _Copied()
 
 
 def _run(calls: Iterable[object]) -> None:

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import socket
+import struct
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -15,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _RETRY_S = 0.2
 _STALLED_S = 3.0
+_SURELY_FREE_S = 0.002  # this long after a frame's end, asking the hardware would only delay the next
 
 
 class DrivenWire(Wire):
@@ -26,8 +29,12 @@ class DrivenWire(Wire):
         self._is_open = False
         self._keep: Sequence[int] | None = None  # set to stop
         self._lock = threading.Lock()
-        self._wakeup = threading.Lock()  # released to wake the thread, which a bare lock does sooner than an Event
-        self._wakeup.acquire()
+        # Sending on a socket lets go of the GIL. Releasing a lock would wake the thread only to wait for that.
+        self._wakeup_socket, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
+        self._wakeup_socket.setsockopt(
+            socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", 0, int(REFRESH_S * 1e6))
+        )
         self._thread: threading.Thread | None = None
 
     def open(self) -> None:
@@ -44,27 +51,27 @@ class DrivenWire(Wire):
 
     def submit(self, frames: Mapping[str, bytes]) -> None:
         with self._lock:
-            if self._queue(frames):
-                self._wake()
+            waits = self._queue(frames)
+        if waits:  # not under the lock, which the thread would run into at once
+            self._wake()
 
     def stop(self, keep: Sequence[int]) -> None:
-        with self._lock:
-            self._keep = keep
-            self._wake()
+        self._keep = keep
+        self._wake()
 
     def is_stalled(self) -> bool:
         return time.monotonic() - self._beat_at > _STALLED_S + 2 * self.frame_s
 
     def join(self, timeout_s: float) -> bool:
         if self._thread is None:
-            self._close()
+            self._end()
             return True
         self._thread.join(timeout_s)
         return not self._thread.is_alive()
 
     def _wake(self) -> None:
-        if self._wakeup.locked():
-            self._wakeup.release()
+        with contextlib.suppress(OSError):  # it has been woken often enough, or has ended
+            self._waker.send(b"\0")
 
     def _run(self, first: Callable[[], None]) -> None:
         first()
@@ -76,14 +83,16 @@ class DrivenWire(Wire):
                 self._fail(error)
         with contextlib.suppress(BridgeError):
             self._last_frame(self._keep)
-        self._close()
+        self._end()
 
     def _cycle(self) -> None:
         if self._is_open:
-            self._wakeup.acquire(True, max(self._refresh_at - time.monotonic(), 0))
+            with contextlib.suppress(BlockingIOError):  # it is time for a refresh
+                self._wakeup_socket.recv(4096)
         else:
             self.open()
-        self._driver.settle()
+        if time.monotonic() < self._driver.free_at + _SURELY_FREE_S:
+            self._driver.settle()
         if self._keep is None:
             self._send()
         if self.fault:
@@ -94,7 +103,6 @@ class DrivenWire(Wire):
     def _send(self) -> None:
         began_at = time.monotonic()
         with self._lock:
-            self._wakeup.acquire(False)
             # While the wire was busy, the desk may have gone back to the frame that it was sending.
             if not (self.fault or began_at >= self._refresh_at or any(state.waiting for state in self.lines)):
                 return
@@ -128,6 +136,11 @@ class DrivenWire(Wire):
         self._is_open = False
         with contextlib.suppress(OSError):
             self._driver.close()
+
+    def _end(self) -> None:
+        self._close()
+        self._wakeup_socket.close()
+        self._waker.close()
 
     def _title(self) -> str:
         return "output " + " and ".join(f'"{line.name}"' for line in self.plan.lines)

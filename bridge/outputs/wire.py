@@ -51,12 +51,14 @@ class Wire(ABC):
 
     def _queue(self, frames: Mapping[str, bytes]) -> bool:
         """Returns whether a frame now waits. One that the strip already shows would only delay the next new one."""
+        waits = False
         for line, state in zip(self.plan.lines, self.lines, strict=True):
             frame = frames.get(line.name)
             if frame and frame != state.waiting:
                 state.skipped += state.waiting is not None
                 state.waiting = None if frame == state.shown else frame
-        return any(state.waiting for state in self.lines)
+            waits = waits or state.waiting is not None
+        return waits
 
     def _dequeue(self, now: float) -> list[bytes | None]:
         frames = []

@@ -8,7 +8,7 @@ from bridge.patch.model import Patch
 from bridge.protocols import artnet_reply, events
 from bridge.protocols.artnet_reply import MAGIC
 from bridge.protocols.base import Datagram, Malformed
-from bridge.protocols.by_universe import ByUniverse, layout
+from bridge.protocols.by_universe import ByUniverse
 from bridge.protocols.events import IMPLICIT_SYNC, Event, Header, Rules
 from bridge.protocols.ration import Ration
 
@@ -84,7 +84,7 @@ class Protocol(ByUniverse):
         zero_is_unnumbered=True,
     )
     row_bytes = _DMX.size + SLOTS
-    _layout = layout(_SEQUENCE_AT, _DMX.size, row_bytes)
+    sequence_at, slots_at = _SEQUENCE_AT, _DMX.size
 
     def __init__(self, patch: Patch) -> None:
         super().__init__(patch)

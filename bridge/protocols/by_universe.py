@@ -1,18 +1,21 @@
 """For protocols whose usual packet is one universe's levels behind a fixed header.
 
 Such a header is decoded once. A later packet with the same header bytes, size and origin is as valid, and means the
-same, so a burst of them needs one look-up each and no Python.
+same, so a burst of them needs one look-up each and no Python. Most desks send the same headers in the same order in
+every frame. Such a burst is recognised as a whole, and is handed on with the very same `headers` object, by which the
+later steps recognise it too.
 
 Always true: no more headers are remembered than `_room`, and a remembered one came from an allowed sender.
 """
 
+import functools
 import struct
 from abc import abstractmethod
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from itertools import compress, count
 from operator import attrgetter, getitem, not_
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from bridge.columns import part
 from bridge.dmx import SLOTS
@@ -26,17 +29,26 @@ _size = attrgetter("size")
 _cut: Callable[..., bytes] = getitem
 
 
-def layout(sequence_at: int, slots_at: int, row_bytes: int) -> struct.Struct:
-    """Cuts a row into the header before the sequence, the sequence, the header after it, and the slots."""
-    return struct.Struct(f"{sequence_at}sB{slots_at - sequence_at - 1}s{SLOTS}s{row_bytes - slots_at - SLOTS}x")
+class _UsualBurst(NamedTuple):
+    headers: Sequence[Header]
+    sizes: list[int]
+    origins: Sequence[bytes]
+    before: Sequence[bytes]  # each header's bytes up to the sequence
+    after: Sequence[bytes]
+    layout: struct.Struct  # of all its rows
 
 
 class ByUniverse(BaseProtocol):
-    _layout: ClassVar[struct.Struct]
+    by_universe = True
+    sequence_at: ClassVar[int]
+    slots_at: ClassVar[int]
 
     def repatch(self, patch: Patch) -> None:
         super().repatch(patch)
         self._headers: OrderedDict[tuple[Any, ...], Header] = OrderedDict()
+        self._layout = struct.Struct(self._row_format(SLOTS))
+        self._previous: Sequence[Header] = ()
+        self._usual: _UsualBurst | None = None
         self._room = _HEADERS_A_UNIVERSE * len(patch.universes) + _SPARE_HEADERS
 
     @abstractmethod
@@ -45,12 +57,21 @@ class ByUniverse(BaseProtocol):
 
     def take(self, burst: Burst) -> list[Event]:
         self.packets += len(burst.sizes)
-        before, sequences, after, slots = zip(*self._layout.iter_unpack(burst.rows.data), strict=False)
-        keys = list(zip(before, after, burst.origins, burst.sizes, strict=False))
+        usual = self._usual
+        if usual and burst.sizes == usual.sizes and burst.origins == usual.origins:
+            fields = usual.layout.unpack(burst.rows)
+            if fields[0::4] == usual.before and fields[2::4] == usual.after:
+                return [Levels(usual.headers, fields[1::4], fields[3::4], burst.times)]
+        before, sequences, after, slots = zip(*self._layout.iter_unpack(burst.rows))
+        keys = list(zip(before, after, burst.origins, burst.sizes))
         headers: list[Any] = list(map(self._headers.get, keys))
-        levels = Levels(headers, sequences, slots, burst.times)
         if all(headers):
-            return [_trimmed(levels)]
+            if headers == self._previous:
+                layout = struct.Struct("".join(map(self._row_format, map(_size, headers))))
+                self._usual = _UsualBurst(headers, list(burst.sizes), burst.origins, before, after, layout)
+            self._previous = headers
+            return [_trimmed(headers, sequences, slots, burst.times)]
+        levels = Levels(headers, sequences, slots, burst.times)
         events: list[Event] = []
         start = 0
         for row in list(compress(count(), map(not_, headers))):
@@ -59,12 +80,18 @@ class ByUniverse(BaseProtocol):
                 headers[row] = found
                 continue
             if start < row:
-                events.append(_trimmed(part(levels, start, row)))
+                events.append(_trimmed(*part(levels, start, row)))
             events += found
             start = row + 1
         if start < len(headers):
-            events.append(_trimmed(part(levels, start)))
+            events.append(_trimmed(*part(levels, start)))
         return events
+
+    @classmethod
+    @functools.cache
+    def _row_format(cls, size: int) -> str:
+        """Cuts a row into the header before the sequence, the sequence, the header after it, and the slots."""
+        return f"{cls.sequence_at}sB{cls.slots_at - cls.sequence_at - 1}s{size}s{cls.row_bytes - cls.slots_at - size}x"
 
     def _learn(self, key: tuple[Any, ...], burst: Burst, row: int) -> Header | list[Event]:
         datagram = self._datagram(burst, row)
@@ -80,6 +107,7 @@ class ByUniverse(BaseProtocol):
         return found
 
 
-def _trimmed(levels: Levels) -> Levels:
-    headers, sequences, slots, times = levels
+def _trimmed(
+    headers: Sequence[Header], sequences: Sequence[int], slots: Sequence[bytes], times: Sequence[float]
+) -> Levels:
     return Levels(headers, sequences, list(map(_cut, slots, map(slice, map(_size, headers)))), times)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from bridge.dmx import MAX_UNIVERSE, SLOTS
 from bridge.protocols import events
 from bridge.protocols.base import Datagram, Malformed
-from bridge.protocols.by_universe import ByUniverse, layout
+from bridge.protocols.by_universe import ByUniverse
 from bridge.protocols.events import Event, Header, Rules
 
 DISCOVERY_UNIVERSE = 64214
@@ -99,7 +99,7 @@ class Protocol(ByUniverse):
         sender_may_change=True,  # the standard wants a lasting CID, but most libraries make a new one at each start
     )
     row_bytes = _UNIVERSES_AT + 2 * _MOST_ANNOUNCED
-    _layout = layout(_SEQUENCE_AT, _SLOTS_AT, row_bytes)
+    sequence_at, slots_at = _SEQUENCE_AT, _SLOTS_AT
 
     def groups(self, universes: Collection[int], searching: bool) -> dict[str, int]:
         wanted = [*universes, DISCOVERY_UNIVERSE] if searching else universes

@@ -47,22 +47,24 @@ class Renderer:
                 chain.due_at = self.due_at = now
 
     def draw(self, changed: Set[int], now: float) -> dict[str, bytes]:
-        drafts = {}
+        drawn = {}
         due_at = math.inf
         for chain in self.chains.values():
             if chain.due_at <= now or not chain.universes.isdisjoint(changed):
                 if now < self._settled_at and self._waits(chain, changed, now):
                     chain.due_at = self._settled_at
                 else:
-                    for each in self._drawn_with(chain):
+                    for each in (chain,) if chain.started else self._drawn_with(chain):
                         each.started = True
-                        drafts[each.output.name] = Draft(each.output.chip, *each.draw(now))
+                        drawn[each.output.name] = each.draw(now)
                         due_at = min(due_at, each.due_at)
             due_at = min(due_at, chain.due_at)
         if self.limiter.active:
+            drafts = {name: Draft(self.chains[name].output.chip, *each) for name, each in drawn.items()}
             self.limiter.apply(drafts, self.stuck, now)
+            drawn = {name: (draft.exact, draft.data) for name, draft in drafts.items()}
         self.due_at = min(due_at, self.limiter.due_at)
-        frames = {name: draft.data.tobytes() for name, draft in drafts.items()}
+        frames = {name: data.tobytes() for name, (_, data) in drawn.items()}
         self._latest |= frames
         return frames
 

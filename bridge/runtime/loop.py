@@ -1,6 +1,7 @@
 """The one thread that owns the core: it waits for a datagram or a deadline, and hands frames to the wires."""
 
 import contextlib
+import math
 import select
 import signal
 import socket
@@ -68,22 +69,23 @@ class Loop:
         sync_addresses = None
         now = tick_at = time.monotonic()
         while not self.stopping:
+            due_at = min(engine.deadline, tick_at)
             # select, since poll and epoll round the wait up to a millisecond.
-            ready = select.select(sockets, (), (), max(min(engine.deadline, tick_at) - time.monotonic(), 0))[0]
-            woke_at = read_until = time.monotonic()
+            ready = select.select(sockets, (), (), max(due_at - time.monotonic(), 0))[0]
+            woke_at = time.monotonic()
+            read_until = math.inf
             has_chores = woke_at >= tick_at
             for sock in ready:
                 if sock not in listeners:
                     has_chores = True
                     continue
                 protocol, listener = listeners[sock]
-                if burst := listener.read(now):
+                if burst := listener.read(now, *engine.rest_of_frame(protocol), due_at):
                     for query in engine.take(protocol, burst):
                         self._answer(listener, query)
                 # While datagrams wait unread, the core's clock stays with them, or it would see a silence.
-                if listener.is_behind:
-                    read_until = min(read_until, listener.read_until)
-            now = max(now, read_until)
+                read_until = min(read_until, listener.read_until)
+            now = max(now, woke_at if read_until == math.inf else read_until)
             if frames := engine.advance(now):
                 self._bank.submit(frames)
             if has_chores or engine.tracker.sync_addresses is not sync_addresses:

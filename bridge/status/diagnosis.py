@@ -91,8 +91,9 @@ class Diagnosis:
 
 def _counters(engine: Engine, readings: Readings) -> Iterator[tuple[object, int, float]]:
     sources = engine.tracker.sources
+    packets = sources.packets()
     for stream, heard_at in sources.heard_at.items():
-        yield stream, sources.packets[stream], heard_at
+        yield stream, packets[stream], heard_at
     for key, heard in engine.tracker.unpatched.heard().items():
         yield key, heard.packets, heard.at
     for name, wire in readings.wires.items():

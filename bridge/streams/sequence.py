@@ -4,7 +4,7 @@ Always true: a packet is dropped as late only within REORDER_S of the last one t
 sender out for longer; and a sender whose numbers advance in any fixed step loses at most its first REORDER_S.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from operator import sub
 from typing import Literal
 
@@ -33,12 +33,12 @@ class Sequences:
         # that counts them all together, as LedFx does.
         self._steps: dict[Stream, int] = {}
 
-    def take_all(self, streams: Sequence[Stream], numbers: Sequence[int], echoes: bool) -> bool:
-        """Take the packets if each advances just as its last did. `echoes`: one of them may be a copy."""
+    def take_all(self, streams: Sequence[Stream], numbers: Sequence[int], echoes: Callable[[], bool]) -> bool:
+        """Take the packets if each advances just as its last did. `echoes` says whether one may be a copy."""
         steps = list(map(_MODULO.__getitem__, map(sub, numbers, map(self.numbers.__getitem__, streams))))
-        if steps != list(map(self._steps.get, streams)) or (echoes and 0 in steps):
+        if steps != list(map(self._steps.get, streams)) or (0 in steps and echoes()):
             return False
-        self.numbers.update(zip(streams, numbers, strict=False))
+        self.numbers.update(zip(streams, numbers))
         return True
 
     def judge(self, stream: Stream, number: int, repeated: bool, gap_s: float, zero_is_unnumbered: bool) -> Verdict:

@@ -34,8 +34,9 @@ class Sources:
         self.on: dict[int, list[Stream]] = {number: [] for number in sorted(universes)}  # oldest first
         self.records: dict[Stream, Record] = {}
         self.heard_at: dict[Stream, float] = {}
-        self.packets: Counter[Stream] = Counter()
+        self.uncounted: list[Stream] = []  # one entry for each packet; counting them in bulk is cheaper
         self.departed: dict[int, Departure] = {}  # the latest stream to leave each universe
+        self._packets: Counter[Stream] = Counter()
         self._by_key: dict[SourceKey, Stream] = {}
         self._replaced: dict[SourceKey, _Replaced] = {}
         self._merging: set[tuple[Rules, Hashable]] | None = None
@@ -44,6 +45,12 @@ class Sources:
         """The streams of the universes that leave must have been removed."""
         self.on = {number: self.on.get(number, []) for number in sorted(universes)}
         self.departed = {number: each for number, each in self.departed.items() if number in self.on}
+
+    def packets(self) -> Counter[Stream]:
+        """Call it now and then, to keep `uncounted` short."""
+        self._packets.update(self.uncounted)
+        self.uncounted.clear()
+        return self._packets
 
     def find(self, header: Header) -> Stream | None:
         return self._by_key.get(source_key(header))
@@ -77,7 +84,7 @@ class Sources:
         streams = self.of(header.universe, header.rules)
         priority = {stream: self.records[stream].header.priority for stream in streams}
         joined_by = now - header.rules.priorities_wait_s
-        proven = [each for each in streams if self.packets[each] > 1 and self.records[each].began_at <= joined_by]
+        proven = [each for each in streams if self.packets()[each] > 1 and self.records[each].began_at <= joined_by]
         top = max(priority[each] for each in (streams[0], *proven))
         on_stage = {each for each in (streams[0], *proven) if priority[each] == top or self.records[each].priorities}
         below = [each for each in streams if each not in on_stage and priority[each] < header.priority]
@@ -109,7 +116,7 @@ class Sources:
         header = self.records.pop(stream).header
         self.departed[stream.universe] = Departure(header, self.heard_at.pop(stream))
         self.on[stream.universe].remove(stream)
-        del self._by_key[source_key(header)], self.packets[stream]
+        del self._by_key[source_key(header)], self.packets()[stream]
         self._merging = None
 
     def _was_alive(self, header: Header, sequence: int, now: float) -> _Replaced | None:

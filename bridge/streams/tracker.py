@@ -39,6 +39,7 @@ class Tracker:
         self._sequences = Sequences()
         self._latest: dict[Stream, bytes] = {}
         self._usual: dict[Header, Stream] = {}  # headers whose next packet needs only its sequence checked
+        self._previous: tuple[object, Sequence[Stream]] = None, ()  # the latest burst of those, and its streams
         self._cancelling: dict[int, Rules] = {}  # by universe, until the next packet of that protocol
         self._owners: dict[int, Stream] = {}  # and after it
         self._out: list[Accepted] = []
@@ -57,7 +58,8 @@ class Tracker:
         self._out = []
         match event:
             case Levels():
-                self._take_levels(event)
+                if not self._take_all(event):
+                    self._take_some(event)
             case events.Sync():
                 if event.rules.sync_while_merging or not self.sources.is_merging(event.rules, event.sender):
                     self._out.append(event)
@@ -98,15 +100,14 @@ class Tracker:
                     self._set_priorities(stream, None, now)
                 else:
                     due_at = min(due_at, max(expires_at, now + RECHECK_S))
+        sources.packets()
         self.unpatched.forget_old(now)
         if self.sync_addresses:
             self.sync_addresses &= {record.header.sync_address for record in sources.records.values()}
         self.due_at = min(due_at, now + _SWEEP_S)
         return self._out
 
-    def _take_levels(self, levels: Levels) -> None:
-        if self._take_all(levels):
-            return
+    def _take_some(self, levels: Levels) -> None:
         patched = list(map(self.sources.on.__contains__, map(_universe, levels.headers)))
         if not all(patched):
             self.dropped["unpatched"] += patched.count(False)
@@ -119,16 +120,20 @@ class Tracker:
     def _take_all(self, levels: Levels) -> bool:
         """Nearly every packet is simply the next of a known stream. Takes them if all are."""
         headers, sequences, slots, times = levels
-        streams: list[Any] = list(map(self._usual.get, headers))
-        if not all(streams) or len(set(streams)) < len(streams):
-            return False
+        if headers is not self._previous[0]:
+            found: list[Any] = list(map(self._usual.get, headers))
+            if not all(found) or len(set(found)) < len(found):
+                return False
+            self._previous = headers, found
+        streams = self._previous[1]
         heard_at = self.sources.heard_at
-        echoes = times[0] - max(map(heard_at.__getitem__, streams)) < ECHO_S
-        if not self._sequences.take_all(streams, sequences, echoes):
+        if not self._sequences.take_all(
+            streams, sequences, lambda: times[0] - max(map(heard_at.__getitem__, streams)) < ECHO_S
+        ):
             return False
-        heard_at.update(zip(streams, times, strict=False))
-        self._latest.update(zip(streams, slots, strict=False))
-        self.sources.packets.update(streams)
+        heard_at.update(zip(streams, times))
+        self._latest.update(zip(streams, slots))
+        self.sources.uncounted += streams
         self._out.append(Run(streams, headers, slots, times))
         return True
 
@@ -145,11 +150,11 @@ class Tracker:
             if refusal == "duplicate":
                 self.sources.heard_at[stream] = now  # all that a still desk sends, if it has stopped counting
             return
-        self._usual.pop(record.header, None)
+        self._forget_header(stream)
         if len(slots) == header.size:
             self._usual[header] = stream
         record.header, self._latest[stream], self.sources.heard_at[stream] = header, slots, now
-        self.sources.packets[stream] += 1
+        self.sources.uncounted.append(stream)
         address = header.sync_address
         if address > 0 and address not in self.sync_addresses and len(self.sync_addresses) < MAX_SYNC_ADDRESSES:
             self.sync_addresses |= {address}
@@ -234,7 +239,7 @@ class Tracker:
         merging = {number: streams for number in self.sources.on if len(streams := self.sources.of(number, rules)) > 1}
         self._cancelling = dict.fromkeys(merging, rules)
         for stream in (stream for streams in merging.values() for stream in streams):
-            self._usual.pop(self.sources.records[stream].header, None)
+            self._forget_header(stream)
 
     def _end(self, streams: Sequence[Stream], now: float, terminated: bool = False) -> None:
         for stream in streams:
@@ -246,9 +251,13 @@ class Tracker:
             self._out.append(Ended(streams, now, terminated))
 
     def _forget_packets(self, stream: Stream) -> None:
-        self._usual.pop(self.sources.records[stream].header, None)
+        self._forget_header(stream)
         self._latest.pop(stream, None)
         self._sequences.forget(stream)
+
+    def _forget_header(self, stream: Stream) -> None:
+        self._usual.pop(self.sources.records[stream].header, None)
+        self._previous = None, ()
 
     def _sweep_soon(self, now: float) -> None:
         self.due_at = min(self.due_at, now + _SWEEP_S)

@@ -49,7 +49,7 @@ class UnpatchedUniverses:
                 listed = list(map(self._since.__contains__, keys))
             levels = select(levels, listed)
             keys = list(map(_key, levels.headers))
-        self._latest.update(zip(keys, zip(*levels, strict=False), strict=False))
+        self._latest.update(zip(keys, zip(*levels)))
         self._packets.update(keys)
 
     def announce(self, announcement: Announcement) -> None:

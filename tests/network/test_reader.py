@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from bridge.network.reader import INTERFACE, reader
+from bridge.network.reader import INTERFACE, Reader
 from tests.rig import desk
 from tests.rig.node import loopback_address, output
 
@@ -17,12 +17,14 @@ def test_every_datagram_comes_once_and_in_order_with_its_sender(monkeypatch, pla
         ours.bind((loopback_address(), 0))
         theirs.bind((loopback_address(), 0))
         ours.setblocking(False)
-        read, began_at = reader(ours, 1144), time.monotonic()
+        reader, began_at = Reader(ours, 1144), time.monotonic()
         sent = [bytes([number]) * size for number, size in enumerate([638, 0, 1, 2000] * 10)]
         for payload in sent:
             theirs.sendto(payload, ours.getsockname())
         arrivals = [
-            (row[:size].tobytes(), *rest) for each in iter(read, None) for row, size, *rest in zip(*each, strict=True)
+            (each.rows[row * 1144 :][:size].tobytes(), *rest)
+            for each in iter(lambda: reader.receive() and reader.take(), 0)
+            for row, (size, *rest) in enumerate(zip(*each[1:], strict=True))
         ]
         assert [each[0] for each in arrivals] == [payload[:1144] for payload in sent]
         for _, origin, interface, at in arrivals:
