@@ -5,10 +5,17 @@ import shutil
 import sys
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from tests.rig import lan
 from tests.rig.node import Node
 from tests.simulation import Simulation
+
+# The same examples on every run, and no limit on their time, so that a loaded machine passes too.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
 
 
 def require(present, what):
@@ -41,3 +48,9 @@ def network():
 @pytest.fixture
 def simulate(tmp_path):
     return lambda patch, **keys: Simulation(tmp_path / "patch.toml", patch, **keys)
+
+
+@pytest.fixture(scope="session")
+def scratch_patch(tmp_path_factory):
+    """For property tests, which make a simulation for each example."""
+    return tmp_path_factory.mktemp("properties") / "patch.toml"

@@ -10,10 +10,11 @@ from bridge.patch.profiles import PROFILES
 from bridge.status import snapshot
 from bridge.status.report import report
 from tests.rig import desk
-from tests.rig.node import output
+from tests.rig.node import output, table
 from tests.simulation import Simulation
 
 EXAMPLES = PROFILES / "patches"
+_ALL_PROTOCOLS = table("[input]", protocols=["artnet", "sacn", "ddp"], ddp_start=3)
 _BETWEEN = b"\xfe\xfe\xfe"
 
 
@@ -22,7 +23,7 @@ def _packets(folder):
 
     def run(data):
         if not sims or sims[0].now > 60:
-            sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade"))]
+            sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade") + _ALL_PROTOCOLS)]
         (sim,) = sims
         for datagram in data.split(_BETWEEN)[:16]:
             ip, port = f"10.0.0.{len(datagram) % 3}", sum(datagram[-2:]) % 3
@@ -67,11 +68,19 @@ _ARTNET = [
     desk.art_address(1),
     desk.art_address(0x10),
 ]
+_DDP = [
+    desk.ddp(0, b"\1" * 9, push=False),
+    desk.ddp(9, b"\2" * 9),
+    desk.ddp(590, b"\3" * 20, kind=0),
+    desk.ddp(0, b""),
+    desk.ddp_query(),
+]
 
 # By name: a maker of the function to feed, and inputs to start from.
 TARGETS = {
     "sacn": (_packets, [*_SACN, _BETWEEN.join(_SACN)]),
     "artnet": (_packets, [*_ARTNET, _BETWEEN.join(_ARTNET)]),
+    "ddp": (_packets, [*_DDP, _BETWEEN.join(_DDP)]),
     "patch": (
         lambda folder: _files(folder, "spreadsheet.toml"),
         [path.read_bytes() for path in sorted(EXAMPLES.glob("*.toml"))],

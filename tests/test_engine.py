@@ -25,7 +25,7 @@ def test_floods_leave_memory_bounded_and_the_desk_in_place(simulate):
 
     tracemalloc.start()
     try:
-        settled, later = weather(15), weather(15)
+        settled, later = weather(20), weather(15)  # by then every table is full
     finally:
         tracemalloc.stop()
     assert later - settled < 100_000

@@ -56,6 +56,8 @@ def _output(output: Json) -> Iterator[str]:
         for each in segment["addresses"]:
             slots = f"slots {each['first']}-{each['last']}"
             yield f"    sACN {each['universe']:<6} Art-Net {each['artnet'] or 'none':<10} {slots}"
+        if "ddp" in segment:
+            yield f"    DDP bytes {segment['ddp']['first']}-{segment['ddp']['last']}"
     if output["dark_pixels"]:
         yield f"  Dark     {output['dark_pixels']} of its pixels, which no segment covers"
     verdict = "keeps 30 fps" if output["keeps_30_fps"] else f"does NOT keep 30 fps: {output['split']}"

@@ -1,6 +1,7 @@
 """A small desk, on the sacn and stupidArtnet packages, so that it shares no code with the listeners."""
 
 import socket
+import struct
 import uuid
 
 import numpy as np
@@ -11,6 +12,7 @@ from stupidArtnet import StupidArtnet
 from bridge.dmx import SLOTS
 
 MULTICAST = "multicast"
+_DDP_DATA_BYTES = 1440
 
 
 def universes_of(levels: NDArray[np.float64]) -> list[bytes]:
@@ -71,3 +73,22 @@ class ArtNetDesk:
 
     def close(self) -> None:
         self._sender.close()
+
+
+class DdpDesk:
+    def __init__(self, host: str, port: int, colours: int) -> None:
+        self._target, self._kind = (host, port), 0x1B if colours == 4 else 0x0B
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+        self._packets = 0
+
+    def send(self, frame: list[bytes]) -> None:
+        data = b"".join(frame)
+        for offset in range(0, len(data), _DDP_DATA_BYTES):
+            part, is_last = data[offset : offset + _DDP_DATA_BYTES], offset + _DDP_DATA_BYTES >= len(data)
+            header = struct.pack(">BBBBIH", 0x40 | is_last, self._packets % 15 + 1, self._kind, 1, offset, len(part))
+            self._socket.sendto(header + part, self._target)
+            self._packets += 1
+
+    def close(self) -> None:
+        self._socket.close()

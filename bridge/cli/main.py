@@ -31,7 +31,7 @@ def _between(low: float, high: float, kind: Callable[[str], float] = int) -> Cal
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         "pixelbridge",
-        description="Art-Net and sACN to WS281x pixel strips, in whole frames. Start with: pixelbridge demo",
+        description="Art-Net, sACN and DDP to WS281x pixel strips, in whole frames. Start with: pixelbridge demo",
         epilog="Art-Net(TM) Designed by and Copyright Artistic Licence.",
         allow_abbrev=False,
     )
@@ -63,7 +63,7 @@ def _parser() -> argparse.ArgumentParser:
     init = verb("init", "write a commented starter patch")
     init.add_argument("file", metavar="FILE", type=Path, nargs="?", default=Path("patch.toml"), help="(patch.toml)")
 
-    send = verb("send", "a small desk: colours and patterns over either protocol", "seconds", "pixel")
+    send = verb("send", "a small desk: colours and patterns over sACN, Art-Net or DDP", "seconds", "pixel")
     send.add_argument("pattern", nargs="?", help=f"{_PATTERNS} (rainbow)")
     send.add_argument(
         "--to", metavar="HOST", default="127.0.0.1", help='an address, or "multicast" for sACN (127.0.0.1)'
@@ -71,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
     send.add_argument(
         "--protocol",
         type=lambda name: name.lower().replace("-", ""),
-        choices=["sacn", "artnet"],
+        choices=["sacn", "artnet", "ddp"],
         default="sacn",
         help="(sacn)",
     )

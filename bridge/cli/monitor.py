@@ -1,6 +1,7 @@
 import json
 import logging
 from argparse import Namespace
+from dataclasses import replace
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -8,11 +9,13 @@ from rich.table import Table
 from rich.text import Text
 
 from bridge.cli.foreground import run_beside
-from bridge.cli.log import logging_from
+from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
 from bridge.dmx import MAX_UNIVERSE, SLOTS
 from bridge.errors import BridgeError
+from bridge.network import listener, network
 from bridge.patch.load import blank
+from bridge.patch.model import Patch
 from bridge.protocols import TITLES
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
@@ -27,7 +30,7 @@ def main(args: Namespace) -> None:
     setup = Setup(None, simulate=True, interface=args.interface)
     with logging_from(logging.CRITICAL):
         try:
-            service = Service(setup, setup.adapt(blank()))
+            service = Service(setup, _listening_patch(setup))
         except BridgeError as error:
             cause = str(error).partition(";")[0]
             raise BridgeError(
@@ -36,6 +39,17 @@ def main(args: Namespace) -> None:
         service.loop.answers = False  # a desk must not take the monitor for a node
         with service.started():
             run_beside(service, lambda: _watch(service, args))
+
+
+def _listening_patch(setup: Setup) -> Patch:
+    """No outputs. DDP is heard too, unless some other program has its port."""
+    patch = setup.adapt(blank())
+    try:
+        listener.bind("ddp", network.bind_address(patch.input), patch.input.ddp_port).close()
+    except BridgeError as error:
+        warn([f"{str(error).partition(';')[0]}, so DDP is not shown"])
+        return patch
+    return replace(patch, input=replace(patch.input, protocols=(*patch.input.protocols, "ddp")))
 
 
 def _look(service: Service, asked: int | None, now: float) -> Json:

@@ -37,7 +37,7 @@ def main(args: Namespace) -> None:
                 )
             for warning in setup.warnings(patch):
                 log.warning("%s", warning)
-            heard = " and ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
+            heard = ", ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
             log.info("listening for %s, on %s", heard, patch.input.interface or "all interfaces")
             service.loop.run()
         log.info("stopped")

@@ -3,11 +3,12 @@ import signal
 import socket
 from argparse import Namespace
 
-from bridge.cli.desk import MULTICAST, ArtNetDesk, SacnDesk, universes_of
+from bridge.cli.desk import MULTICAST, ArtNetDesk, DdpDesk, SacnDesk, universes_of
 from bridge.cli.pace import beats
 from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE
 from bridge.errors import BridgeError, UsageError
 from bridge.patch.model import DEFAULT_PORTS
+from bridge.protocols import TITLES
 from bridge.render.patterns import Pattern
 from bridge.text import name_universes
 
@@ -18,18 +19,10 @@ def main(args: Namespace) -> None:
         raise UsageError("the order test goes straight to the wire: use pixelbridge test FILE order")
     if pattern.number > args.pixels:
         raise UsageError(f"--pixel must be from 1 to {args.pixels}; --pixels sets the length")
-    count = len(universes_of(pattern.draw(args.pixels, args.channels, 0)))
-    universes = range(args.universe, args.universe + count)
-    last = MAX_UNIVERSE if args.protocol == "sacn" else MAX_PORT_ADDRESS + 1
-    if universes[-1] > last:
-        raise UsageError(f"{args.pixels} pixels from universe {args.universe} run past {last}, the protocol's last")
-    host = _resolve(args.to, args.protocol)
-    port = args.port or DEFAULT_PORTS[args.protocol]
-    desk = (
-        SacnDesk(host, port, universes, args.priority) if args.protocol == "sacn" else ArtNetDesk(host, port, universes)
-    )
+    host, port = _resolve(args.to, args.protocol), args.port or DEFAULT_PORTS[args.protocol]
+    desk, what = _desk(args, len(universes_of(pattern.draw(args.pixels, args.channels, 0))), host, port)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    print(f"Sending {pattern.name} on {name_universes(universes)} to {host}, port {port}. Ctrl-C stops.", flush=True)
+    print(f"Sending {pattern.name} {what} to {host}, port {port}. Ctrl-C stops.", flush=True)
     try:
         with contextlib.closing(desk):
             for elapsed_s in beats(1 / args.fps, args.seconds):
@@ -38,10 +31,26 @@ def main(args: Namespace) -> None:
         raise BridgeError(f"cannot send to {host}: {error.strerror}; check this machine's address and routes") from None
 
 
+def _desk(args: Namespace, count: int, host: str, port: int) -> tuple[SacnDesk | ArtNetDesk | DdpDesk, str]:
+    if args.protocol == "ddp":
+        if args.universe != 1:
+            raise UsageError("DDP has no universes, and is sent from byte 0; leave --universe out")
+        return DdpDesk(host, port, len(args.channels)), f"as {args.pixels} pixels of DDP"
+    universes = range(args.universe, args.universe + count)
+    last = MAX_UNIVERSE if args.protocol == "sacn" else MAX_PORT_ADDRESS + 1
+    if universes[-1] > last:
+        raise UsageError(f"{args.pixels} pixels from universe {args.universe} run past {last}, the protocol's last")
+    if args.protocol == "sacn":
+        return SacnDesk(host, port, universes, args.priority), f"on {name_universes(universes)}"
+    return ArtNetDesk(host, port, universes), f"on {name_universes(universes)}"
+
+
 def _resolve(to: str, protocol: str) -> str:
     if to.lower() == MULTICAST:
         if protocol != "sacn":
-            raise UsageError("Art-Net has no multicast; give --to the node's address, or a broadcast address")
+            raise UsageError(
+                f"{TITLES[protocol]} has no multicast; give --to the node's address, or a broadcast address"
+            )
         return MULTICAST
     try:
         return socket.gethostbyname(to)

@@ -1,11 +1,12 @@
 """Where each pixel of a segment lies, and which slots it shows."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.patch.model import Segment
+from bridge.patch.model import Output, Segment
 
 Index = NDArray[np.intp]
 
@@ -39,3 +40,13 @@ def desk_pixels(segment: Segment) -> Index:
 def first_slots(segment: Segment) -> Index:
     shown: Any = desk_pixels(segment)
     return np.asarray(segment.slot_of(shown), np.intp)
+
+
+def pixel_slots(outputs: Iterable[Output]) -> Index:
+    """Every slot that a pixel shows, once each and ascending."""
+    parts = [
+        (first_slots(segment)[:, None] + np.arange(segment.footprint)).ravel()
+        for output in outputs
+        for segment in output.segments
+    ]
+    return np.unique(np.concatenate([np.zeros(0, np.intp), *parts]))

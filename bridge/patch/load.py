@@ -18,6 +18,7 @@ from bridge.patch.wiring import Pin, clashes
 from bridge.text import did_you_mean
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
+_PROTOCOL_SPELLINGS = {"art-net": "artnet", "e1.31": "sacn", "e131": "sacn"}
 
 
 def load(path: Path) -> Patch:
@@ -36,10 +37,10 @@ def blank() -> Patch:
 
 def _input(table: InputTable) -> Input:
     return Input(
-        protocols=tuple(sorted({"artnet" if name.startswith("art") else "sacn" for name in table.protocols})),
+        protocols=tuple(sorted({_PROTOCOL_SPELLINGS.get(name, name) for name in table.protocols})),
         interface=table.interface or None,
         allow=tuple(table.allow),
-        **table.model_dump(include={"multicast", "artnet_port", "sacn_port", "artnet_start", "merge"}),
+        **table.model_dump(exclude={"protocols", "interface", "allow", "on_loss", "fade_seconds"}),
     )
 
 
@@ -174,11 +175,18 @@ class _Reader:
         return self._layout.skip("" if key in self._places else None)
 
     def _check_input(self, settings: Input, outputs: dict[str, Output], place: Place) -> None:
-        if len(settings.protocols) == 2 and settings.artnet_port == settings.sacn_port:
-            self._faults.add(place, "sacn_port", "must differ from artnet_port")
+        for (one, port), (other, other_port) in itertools.combinations(settings.ports.items(), 2):
+            if port == other_port:
+                self._faults.add(place, f"{other}_port", f"must differ from {one}_port")
+        if "ddp" not in settings.protocols:
+            for key in sorted(place.values.keys() & {"ddp_port", "ddp_start"}):
+                self._faults.warn(place, key, 'does nothing until protocols names "ddp"')
+        elif settings.protocols == ("ddp",):
+            for name in (each.name for each in outputs.values() if any(s.dimmer is not None for s in each.segments)):
+                self._faults.warn(place, "protocols", f'DDP feeds only pixels, so the dimmer of "{name}" stays at zero')
         last = max((max(output.universes, default=0) for output in outputs.values()), default=0)
         if "artnet" in settings.protocols and settings.port_address(last) > MAX_PORT_ADDRESS:
-            tell = self._faults.warn if "sacn" in settings.protocols else self._faults.add
+            tell = self._faults.warn if len(settings.protocols) > 1 else self._faults.add
             tell(
                 place,
                 "artnet_start",

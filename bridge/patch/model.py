@@ -10,7 +10,7 @@ from bridge.dmx import SLOTS
 from bridge.hardware.boards import Driver, driver_for
 from bridge.hardware.chips import Chip
 
-DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568}
+DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
 LossPolicy = Literal["hold", "black", "fade"]
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
 
@@ -148,7 +148,9 @@ class Input:
     multicast: bool
     artnet_port: int
     sacn_port: int
+    ddp_port: int
     artnet_start: int
+    ddp_start: int
     merge: str
     allow: tuple[IPv4Network, ...]
 

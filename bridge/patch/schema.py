@@ -84,14 +84,16 @@ class TopTable(Table):
 
 class InputTable(Table):
     protocols: Annotated[
-        list[Annotated[Literal["artnet", "art-net", "sacn", "e1.31", "e131"], _WORD]],
-        Field(min_length=1, description='a list of "artnet", "sacn" or both'),
+        list[Annotated[Literal["artnet", "art-net", "sacn", "e1.31", "e131", "ddp"], _WORD]],
+        Field(min_length=1, description='a list of "artnet", "sacn" or "ddp"'),
         _LIST,
     ] = ["artnet", "sacn"]
     interface: Name = ""
     multicast: Flag = True
     artnet_port: Port = DEFAULT_PORTS["artnet"]
     sacn_port: Port = DEFAULT_PORTS["sacn"]
+    ddp_port: Port = DEFAULT_PORTS["ddp"]
+    ddp_start: Annotated[int, _whole(0, 999_999_999), _WHOLE] = 0
     artnet_start: Annotated[int, _whole(0, MAX_PORT_ADDRESS), _WHOLE] = 0
     merge: Annotated[Literal["htp", "ltp"], Field(description='"htp" or "ltp"'), _WORD] = "htp"
     allow: Annotated[

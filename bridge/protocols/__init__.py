@@ -7,6 +7,7 @@ from bridge.protocols.base import BaseProtocol
 TITLES = {
     "artnet": "Art-Net",
     "sacn": "sACN",
+    "ddp": "DDP",
 }
 
 

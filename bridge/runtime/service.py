@@ -13,7 +13,7 @@ from bridge.errors import BridgeError
 from bridge.network.network import Network
 from bridge.outputs.bank import Bank
 from bridge.patch.faults import PatchError
-from bridge.patch.model import Patch
+from bridge.patch.model import DEFAULT_PORTS, Patch
 from bridge.patch.wiring import WirePlan, frame_times
 from bridge.runtime import system
 from bridge.runtime.loop import Loop
@@ -25,7 +25,7 @@ from bridge.status.readings import Readings, WireReading
 
 log = logging.getLogger(__name__)
 
-_FIXED_INPUT_KEYS = "protocols", "interface", "multicast", "artnet_port", "sacn_port"
+_FIXED_INPUT_KEYS = "protocols", "interface", "multicast", *(f"{name}_port" for name in DEFAULT_PORTS)
 _LOGGED_AT_SOURCE = "output_fault", "patch_rejected", "restart_needed"
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 from bridge.dmx import artnet_notation
 from bridge.hardware.boards import Board
 from bridge.hardware.timing import timing
+from bridge.patch.geometry import Index, pixel_slots
 from bridge.patch.model import Input, Output, Patch, Segment, address_of, label
 from bridge.patch.wiring import frame_times, plan_wires, possible_boards, slowest_timing
 from bridge.status.snapshot import BUDGET_FPS, Json
@@ -17,17 +18,22 @@ def report(patch: Patch, board: Board | None) -> Json:
     """Where the board is not known, each figure is that of the least favourable board with the pin."""
     board = None if patch.nodes else board
     frame_s: dict[str, float] = {}
+    ddp: dict[str, Index] = {}  # by output: the slots that DDP feeds on its node
     nodes = []
     for node in patch.nodes or [""]:
         share = patch.share(node)
         for name, seconds in frame_times(plan_wires(share.outputs, board)).items():
             frame_s[name] = max(seconds, frame_s.get(name, 0))
+        if "ddp" in patch.input.protocols:
+            ddp |= dict.fromkeys((each.name for each in share.outputs), pixel_slots(share.outputs))
         nodes.append({"name": node, "outputs": [output.name for output in share.outputs], **_totals(share)})
     return {
         "ok": True,
         "name": patch.name,
         **_totals(patch),
-        "outputs": [_output(output, patch.input, frame_s[output.name], board) for output in patch.outputs],
+        "outputs": [
+            _output(each, patch.input, frame_s[each.name], board, ddp.get(each.name)) for each in patch.outputs
+        ],
         "supplies": [
             {
                 "name": supply.name,
@@ -47,7 +53,7 @@ def _totals(patch: Patch) -> Json:
     return {"pixels": sum(output.pixels for output in patch.outputs), "universes": sorted(patch.universes)}
 
 
-def _output(output: Output, settings: Input, frame_s: float, board: Board | None) -> Json:
+def _output(output: Output, settings: Input, frame_s: float, board: Board | None, ddp: Index | None) -> Json:
     faults = _pulse_faults(output, board)
     return {
         "name": output.name,
@@ -59,7 +65,7 @@ def _output(output: Output, settings: Input, frame_s: float, board: Board | None
         "pixels": output.pixels,
         "dark_pixels": output.pixels - sum(segment.pixels for segment in output.segments),
         "universes": sorted(output.universes),
-        "segments": [_segment(segment, settings) for segment in output.segments],
+        "segments": [_segment(segment, settings) | _ddp_bytes(segment, settings, ddp) for segment in output.segments],
         "wire_ms": round(frame_s * 1000, 2),
         "max_fps": round(1 / frame_s, 1),
         "keeps_30_fps": frame_s <= 1 / BUDGET_FPS,
@@ -109,6 +115,13 @@ def _segment(segment: Segment, settings: Input) -> Json:
             for number in segment.universes
         ],
     }
+
+
+def _ddp_bytes(segment: Segment, settings: Input, slots: Index | None) -> Json:
+    if slots is None:
+        return {}
+    first, last = (settings.ddp_start + slots.searchsorted([segment.first_slot, segment.last_slot])).tolist()
+    return {"ddp": {"first": first, "last": last}}
 
 
 def _split(output: Output, board: Board | None) -> str:

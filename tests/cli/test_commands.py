@@ -75,6 +75,13 @@ def test_send_lights_a_bridge(node, protocol):
     bridge.wait_for(b"\x80\xff\x01" * 1024)
 
 
+def test_send_lights_a_bridge_by_ddp(node):
+    bridge = node(output(universe=300), settings={"protocols": "ddp"}).start()
+    assert call("send", "ff8001", "--to", bridge.ip, "--protocol", "ddp", "--seconds", 0.3).returncode == 0
+    bridge.wait_for(b"\x80\xff\x01" * 1024)
+    assert 'pixelbridge_packets_total{protocol="ddp"}' in bridge.http("/metrics")[1]
+
+
 def test_demo_draws_the_chain_in_a_terminal():
     result = call(
         "demo",

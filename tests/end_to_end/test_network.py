@@ -161,3 +161,23 @@ def test_monitor_finds_multicast_by_discovery_and_keeps_names_plain(network):
     (row,) = [line for line in text.splitlines() if line.startswith("700 ")]
     assert "\ufffd[2J\ufffd[bold]" in row and "11 22 33" in row
     assert "  1: 254 253   0" in text
+
+
+def test_xlights_finds_the_node_by_broadcast_and_its_broadcast_push_shows_the_frame(node, network):
+    bridge = node(output(pixels=2), host=network.host(), settings={"protocols": ["ddp"]}).start()
+    with network.host().socket() as sock:
+        sock.sendto(desk.ddp_query(), ("255.255.255.255", 4048))
+        reply, sender = sock.recvfrom(1500)
+        assert (sender, json.loads(reply[10:])["status"]["man"]) == ((bridge.ip, 4048), "Pixelbridge")
+        sock.sendto(desk.ddp(0, b"\7" * 3, push=False, kind=0), (bridge.ip, 4048))
+        sock.sendto(bytes.fromhex("41008001000000000000"), ("255.255.255.255", 4048))
+        bridge.wait_for(b"\7" * 3)
+
+
+def test_monitor_shows_ddp(network):
+    host = network.host()
+    command = [*host.prefix, *COMMAND, "monitor", "--seconds", "3", "--json"]
+    with network.host().socket() as sock, subprocess.Popen(command, stdout=subprocess.PIPE) as monitor:
+        until(lambda: sock.sendto(desk.ddp(510, b"\1\2\3"), (host.ip, 4048)) and monitor.poll() is not None)
+        (row,) = json.load(monitor.stdout)["universes"]
+    assert (row["universe"], row["sources"][0]["protocol"], row["levels"][:4]) == (2, "ddp", [1, 2, 3, 0])

@@ -1,6 +1,6 @@
 import { byId, fill, make, tag } from "./dom.js";
 
-const PROTOCOLS = { artnet: "Art-Net", sacn: "sACN" };
+const PROTOCOLS = { artnet: "Art-Net", sacn: "sACN", ddp: "DDP" };
 const STATES = { silent: ["No data"], lost: ["Signal lost", "warning"], preview: ["Preview only", "warning"], unpatched: ["Not patched"] };
 const SYNC = { announced: ["Sync missing", "info"], synced: ["In sync", "good"], frozen: ["Frozen", "error"], resumed: ["Sync lost", "info"] };
 const rows = new Map();
