@@ -3,13 +3,17 @@ BIN := .venv/bin
 # Tests and benchmarks start the bridge many times; an installed one does not compile itself at each start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint bench soak fuzz clean
+.PHONY: demo test desks lint bench soak fuzz clean
 
 demo: .venv/.run
 	$(BIN)/pixelbridge demo $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -n 3 --dist worksteal $(ARGS)
+
+# Other people's programs as the desk. It needs root, and Debian's qlcplus and libportaudio2.
+desks: .venv/.dev .venv/ledfx/bin/ledfx
+	$(BIN)/pytest -s tests/desks $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -31,6 +35,11 @@ clean:
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
+
+# In an environment of its own, since it pins other releases of our dependencies.
+.venv/ledfx/bin/ledfx: | $(BIN)/pip
+	$(PYTHON) -m venv .venv/ledfx
+	.venv/ledfx/bin/pip install --quiet ledfx==2.2.1
 
 .venv/.run: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .

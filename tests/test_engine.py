@@ -1,11 +1,19 @@
 """The whole core, in simulated time."""
 
 import gc
+import itertools
 import random
+import sys
 import tracemalloc
 
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.frames.test_whole_frames import script, seen
 from tests.rig import desk, show
 from tests.rig.node import output, table
+from tests.simulation import Simulation
 
 
 def test_floods_leave_memory_bounded_and_the_desk_in_place(simulate):
@@ -66,3 +74,69 @@ def test_a_universe_that_nobody_sends_does_not_stop_a_running_chain(simulate):
     for level in range(2, 7):
         sim.stream(0.04, lambda level=level: sim.sacn(1, [level] * 510))
     assert sim.shown() == b"\6" * 510 + bytes(3)
+
+
+def lines_run(function):
+    """How many lines of our own Python it takes."""
+    lines = 0
+
+    def trace(frame, event, _):
+        nonlocal lines
+        lines += event == "line"
+        return trace if "/bridge/" in frame.f_code.co_filename else None
+
+    before = sys.gettrace()
+    sys.settrace(trace)
+    try:
+        function()
+    finally:
+        sys.settrace(before)
+    return lines
+
+
+@pytest.mark.parametrize("protocol", ["sacn", "artnet"])
+@pytest.mark.parametrize("habit", ["in order", "shuffled", "synced", "among others"])
+def test_a_usual_frame_runs_no_python_for_each_packet(simulate, protocol, habit):
+    def cost(count):
+        sim, rng = simulate(output(pixels=170 * count)), random.Random(1)
+        universes = list(range(1, (2 if habit == "among others" else 1) * count + 1))
+
+        def send(frame):
+            slots, sync = bytes([frame]) * 510, habit == "synced"
+            order = rng.sample(universes, count) if habit == "shuffled" else universes
+            if protocol == "sacn":
+                packets = [desk.sacn(n, slots, frame, sync=9 * sync) for n in order] + [desk.sacn_sync(9, frame)] * sync
+            else:
+                packets = [desk.art_dmx(n - 1, slots, frame) for n in order] + [desk.art_sync()] * sync
+            sim.take_together([(frame / 40 + place / 1e6, each, "10.0.0.1", 1) for place, each in enumerate(packets)])
+
+        for frame in range(1, 20):
+            send(frame)
+        lines = lines_run(lambda: send(20))
+        assert sim.shown() == bytes([20]) * 510 * count
+        return lines
+
+    assert cost(168) == cost(7) > 0
+
+
+@settings(max_examples=25)
+@given(st.sampled_from(show.HABITS[:3]), st.integers(0, 99), st.lists(st.integers(1, 20), min_size=1, max_size=9))
+def test_however_the_reads_fall_the_frames_are_whole(scratch_patch, order, seed, sizes):
+    sim = Simulation(scratch_patch, output())
+    packets, pictures = script(random.Random(seed), 40, order, 40)
+    arrivals = iter([(at, datagram, "10.0.0.1", 1) for at, _, datagram in packets])
+    for size in itertools.cycle(sizes):
+        if not (read := list(itertools.islice(arrivals, size))):
+            break
+        sim.run_to(read[0][0])
+        sim.take_together(read)
+    assert (set(seen(sim)) <= set(pictures), seen(sim)[-1]) == (True, pictures[-1])
+
+
+def test_a_header_that_changes_inside_a_steady_show_is_noticed(simulate):
+    sim = simulate(output(pixels=171, on_loss="black"))
+    for frame in range(1, 30):
+        options = desk.SACN_PREVIEW * (frame > 20)
+        packets = [desk.sacn(universe, bytes([frame]) * 510, frame, options=options) for universe in (1, 2)]
+        sim.take_together([(frame / 40, each, "10.0.0.1", 1) for each in packets])
+    assert (sim.shown(), sim.dropped) == (bytes([20]) * 513, {"preview": 18})

@@ -197,7 +197,8 @@ class Tracker:
         is_rival = origin(header) in record.other_origins
         is_rival = is_rival and (record.is_contested(now) or not self._sequences.follows(stream, sequence))
         if is_rival:
-            record.rivals, record.rivals_at = (record.header, header), now
+            # Once may be chance, for a sender that opens a new socket for each packet.
+            record.rivals, record.rivals_at = (record.header, header) if record.is_contested(now) else None, now
         if origin(record.header) not in record.other_origins:
             record.other_origins = [origin(record.header), *record.other_origins[: _REMEMBERED_ORIGINS - 1]]
         return is_rival

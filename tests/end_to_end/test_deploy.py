@@ -20,9 +20,12 @@ def tree(root):
 
 
 @pytest.fixture
-def scratch(node):
-    """An emulated Pi's folder as the root. Dependencies come from the test's own environment, so no index is needed."""
-    bridge = node(output(), spi_bufsiz=2048)
+def scratch(node, network):
+    """An emulated Pi's folder as the root. Dependencies come from the test's own environment, so no index is needed.
+
+    The installer runs `doctor`, which binds the standard ports, so it gets a host of its own.
+    """
+    bridge = node(output(), host=network.host(), spi_bufsiz=2048)
     bridge.env |= {
         "PYTHON": sys.executable,
         "PYTHONPATH": site.getsitepackages()[0],
@@ -35,7 +38,7 @@ def scratch(node):
     }  # pip reads the first as "isolation: off"
 
     def install(*words, status=0, answers=""):
-        command = [DEPLOY / "install.sh", *words, "--root", bridge.folder]
+        command = [*bridge.host.prefix, DEPLOY / "install.sh", *words, "--root", bridge.folder]
         result = subprocess.run(command, env=bridge.env, input=answers, capture_output=True, text=True)
         assert result.returncode == status, result.stdout + result.stderr
         return result.stdout + result.stderr

@@ -1,5 +1,8 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
 from tests.rig import desk
-from tests.simulation import TWO, desk_on_both, ends
+from tests.simulation import TWO, Simulation, desk_on_both, ends
 
 
 class TestSync:
@@ -51,3 +54,19 @@ class TestSync:
         sim = self.synced(simulate)
         desk_on_both(sim, 0, sync=900, options=desk.SACN_TERMINATED)()
         assert not sim.engine.tracker.sources.records
+
+
+@given(st.lists(st.sampled_from([1, 2, "sync"]), max_size=30))
+def test_once_sync_has_begun_each_shows_the_newest_levels_and_nothing_shows_between(scratch_patch, steps):
+    sim, sent = Simulation(scratch_patch, TWO), {1: 1, 2: 1}
+    desk_on_both(sim, 1, sync=900)()
+    sim.take(desk.sacn_sync(900, 0))
+    synced = dict(sent)
+    for number, step in enumerate(steps, 2):
+        if step == "sync":
+            sim.take(desk.sacn_sync(900, number))
+            synced = dict(sent)
+        else:
+            sim.sacn(step, [number] * 510, sync=900)
+            sent[step] = number
+        assert ends(sim) == [synced[1], synced[2]]

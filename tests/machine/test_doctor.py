@@ -10,8 +10,8 @@ def findings(bridge):
     return {check["topic"]: check["fix"] for check in report["checks"] if not check["ok"]}
 
 
-def test_doctor_gives_the_line_for_each_fault_and_passes_once_they_are_in(node):
-    bridge = node(output() + output("b", gpio=10), spi_bufsiz=4096)
+def test_doctor_gives_the_line_for_each_fault_and_passes_once_they_are_in(node, network):
+    bridge = node(output() + output("b", gpio=10), host=network.host(), spi_bufsiz=4096)
     (bridge.folder / "dev/spidev0.0").unlink()
     config = bridge.folder / "boot/firmware/config.txt"
     config.write_text("dtparam=i2c_arm=on,audio=on\n# core_freq_min=500\ncore_freq=500\n[pi3]\ncore_freq_min=500\n")
@@ -29,9 +29,9 @@ def test_doctor_gives_the_line_for_each_fault_and_passes_once_they_are_in(node):
     assert findings(bridge.start()).keys() == {"port"}
 
 
-def test_doctor_knows_what_else_uses_a_pin(node):
+def test_doctor_knows_what_else_uses_a_pin(node, network):
     chains = [output(f"o{gpio}", 1, gpio=gpio) for gpio in (10, 6, 2, 14)]
-    bridge = node("".join(chains) + output(pixels=3000))
+    bridge = node("".join(chains) + output(pixels=3000), host=network.host())
     for bus in (0, 4):
         (bridge.folder / f"dev/spidev{bus}.0").unlink()
     (bridge.folder / "boot/firmware/config.txt").write_text("dtparam=i2c_arm=on,audio=on\nenable_uart=1\n")

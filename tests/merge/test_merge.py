@@ -1,8 +1,10 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from tests.rig import desk
 from tests.rig.node import output, table
-from tests.simulation import ONE, TWO, desk_on_both, ends
+from tests.simulation import ONE, TWO, Simulation, desk_on_both, ends
 
 
 @pytest.mark.parametrize(
@@ -112,3 +114,50 @@ def test_a_still_source_that_never_counts_joins_others(simulate):
     still = lambda: sim.take(desk.sacn(1, b"\xff" * 6, 1, source=2, priority=200))
     sim.stream(1.5, lambda: sim.sacn(1, [10] * 6), still)
     assert sim.settled() == [255] * 6
+
+
+@pytest.mark.parametrize(("policy", "earlier", "expected"), [("hold", None, 0), ("hold", 7, 7), ("black", 7, 0)])
+@pytest.mark.parametrize("priorities", [[100] * 3 + [0] * 3, [100] * 3])
+def test_a_slot_that_the_first_priorities_disown_goes_back_to_what_it_had(
+    simulate, policy, earlier, expected, priorities
+):
+    sim = simulate(output(pixels=2, on_loss=policy))
+    if earlier:
+        sim.sacn(1, [earlier] * 6, source=2)
+        sim.wait(3)
+    sim.stream(0.8, lambda: sim.sacn(1, [200] * 6))
+    assert sim.shown() == bytes([200] * 6)
+    sim.stream(5, lambda: sim.sacn(1, priorities, start_code=0xDD), lambda: sim.sacn(1, [200] * 6))
+    assert sim.settled() == [200] * 3 + [expected] * 3
+
+
+def test_a_slot_that_later_priorities_let_go_is_held_as_any_lost_slot(simulate):
+    sim = simulate(ONE)
+    for priorities in ([100] * 6, [100] * 3):
+        sim.stream(1, lambda: sim.sacn(1, [200] * 6), lambda p=priorities: sim.sacn(1, p, start_code=0xDD))
+    assert sim.settled() == [200] * 6
+
+
+slots = st.lists(st.integers(0, 255), min_size=1, max_size=6)
+sources = st.tuples(
+    st.sampled_from([0, 100, 101]), slots, st.none() | st.lists(st.sampled_from([0, 100, 101]), max_size=6)
+)
+
+
+@given(st.lists(sources, min_size=1, max_size=4))
+def test_each_slot_has_the_highest_level_of_the_highest_priority(scratch_patch, senders):
+    sim = Simulation(scratch_patch, output(pixels=2, order="rgb", on_loss="black"))
+
+    def send():
+        for source, (priority, levels, by_slot) in enumerate(senders, 1):
+            if by_slot is not None:
+                sim.sacn(1, by_slot, source, priority=priority, start_code=0xDD)
+            sim.sacn(1, levels, source, priority=priority)
+
+    def claims(slot):
+        for priority, levels, by_slot in senders:
+            if slot < len(levels) and (by_slot is None or any(by_slot[slot : slot + 1])):
+                yield (priority if by_slot is None else by_slot[slot]), levels[slot]
+
+    sim.stream(2, send, hz=5)
+    assert (sim.settled() or [0] * 6) == [max(claims(slot), default=(0, 0))[1] for slot in range(6)]

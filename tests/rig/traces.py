@@ -21,6 +21,8 @@ def read(path):
         ms, protocol, source, place, sequence, level, size = line.split()
         place, sequence, level = int(place), int(sequence), None if level == "-" else int(level)
         slots = bytes([level or 0]) * int(size)
+        if protocol != "ddp":
+            slots = slots[:510].ljust(len(slots), b"\0")
         if protocol == "artnet":
             datagram = desk.art_dmx(place, slots, sequence)
         elif protocol == "sacn":

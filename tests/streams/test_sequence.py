@@ -1,8 +1,11 @@
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
+from bridge.streams.sequence import REORDER_S
 from tests.rig import desk
 from tests.rig.node import output
-from tests.simulation import ONE, TWO, ends
+from tests.simulation import ONE, TWO, Simulation, ends
 
 
 @pytest.mark.parametrize(
@@ -66,3 +69,39 @@ def test_a_sender_may_restart_its_count_after_silence(simulate):
     sim.wait(2)
     sim.artnet(1, [2] * 6, sequence=1)
     assert sim.settled() == [2] * 6
+
+
+def send(sim, protocol, universe, level, sequence):
+    slots = bytes([level] * 510)
+    sim.take(
+        desk.sacn(universe, slots, sequence) if protocol == "sacn" else desk.art_dmx(universe - 1, slots, sequence)
+    )
+
+
+@pytest.mark.parametrize("protocol", ["artnet", "sacn"])
+@given(st.lists(st.integers(0, 255), min_size=1, max_size=20), st.sampled_from([REORDER_S + 0.001, 0.4]))
+def test_a_cue_after_a_pause_shows_whatever_its_number(scratch_patch, protocol, numbers, pause_s):
+    sim = Simulation(scratch_patch, ONE)
+    for level, number in enumerate([44, 33, *numbers], 1):
+        send(sim, protocol, 1, level, number)
+        assert sim.shown()[0] == level
+        sim.wait(pause_s)
+
+
+@pytest.mark.parametrize("protocol", ["artnet", "sacn"])
+@pytest.mark.parametrize("universes", [7, 128, 236, 237, 240, 250, 254, 255, 256, 500])
+@pytest.mark.parametrize("hz", [25, 120])
+def test_one_counter_for_any_number_of_universes_loses_only_its_first_moment(simulate, protocol, universes, hz):
+    sim = simulate(ONE)
+    for frame in range(100):
+        count = frame * universes
+        send(sim, protocol, 1, frame + 1, count % 256 if protocol == "sacn" else count % 255 + 1)
+        sim.wait(1 / hz)
+    assert {frame[0] for _, frame in sim.frames["chain"]} >= set(range(2 + int(REORDER_S * hz), 101))
+
+
+def test_a_late_packet_from_one_counter_for_seven_universes_is_still_dropped(simulate):
+    sim = simulate(ONE)
+    for level, number in enumerate((1, 8, 22, 15), 1):
+        send(sim, "artnet", 1, level, number)
+    assert (sim.settled()[0], sim.dropped) == (3, {"late": 1})

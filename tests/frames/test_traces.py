@@ -1,0 +1,65 @@
+"""Real programs' timing, replayed in simulated time."""
+
+import itertools
+
+import pytest
+
+from bridge.outputs.wire import VirtualWire
+from bridge.patch.wiring import plan_wires
+from bridge.status.readings import WireReading
+from tests.rig import traces
+from tests.rig.node import output, table
+from tests.simulation import DESK_IP
+
+PATCH = output() + table("[input]", protocols=["artnet", "sacn", "ddp"])
+NAMES = sorted(path.stem for path in traces.FOLDER.glob("*.txt"))
+SYNC_STOPS = "ledfx-sacn-multicast-stops"
+
+
+def replay(sim, packets, reads_s=0.0):
+    """With `reads_s`, the packets of each such stretch come in one read, as they do to a bridge that is busy."""
+    for _, group in itertools.groupby(packets, lambda each: each[0] // reads_s if reads_s else each):
+        arrivals = [(at, datagram, DESK_IP, 1) for at, datagram, _, _ in group]
+        sim.run_to(arrivals[0][0])
+        sim.take_together(arrivals)
+    sim.wait(0.002)  # no longer, since the recording may end in mid-frame
+    return traces.on_wire(sim.frames["chain"], sim.engine.renderer.chains["chain"].frame_s)
+
+
+@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize(("start_s", "reads_s"), [(0, 0), (1.3003, 0.004)], ids=["whole", "joined late, read in bulk"])
+def test_frames_are_whole_and_the_wire_is_used(simulate, name, start_s, reads_s):
+    packets = [each for each in traces.read(traces.FOLDER / f"{name}.txt") if each[0] >= start_s]
+    sim = simulate(PATCH)
+    sent = replay(sim, packets, reads_s)
+    whole = [frame for _, frame in sent if len(set(frame)) == 1]
+    assert len(sent) - len(whole) <= 0.01 * len(sent)
+    if name == SYNC_STOPS:  # its force bit is clear, so E1.31 has the picture freeze at the last sync
+        packets = [each for each in packets if each[0] <= max(at for at, _, _, level in packets if level is None)]
+    possible = traces.on_wire(traces.whole_pictures(packets), sim.engine.renderer.chains["chain"].frame_s)
+    assert len(whole) >= 0.9 * len(possible) > 0
+
+
+def test_ledfx_is_whole_when_its_sync_never_arrives(simulate):
+    packets = [each for each in traces.read(traces.FOLDER / f"{SYNC_STOPS}.txt") if each[3] is not None]
+    sent = replay(simulate(PATCH), packets)
+    assert all(len(set(frame)) == 1 for _, frame in sent)
+    assert len(sent) >= 0.9 * len(traces.on_wire(traces.whole_pictures(packets), 0.031))
+
+
+def test_an_effect_that_is_sent_twice_moves_evenly_and_is_not_too_fast(simulate):
+    sim, began, now = simulate(PATCH), [], 0.0
+    replay(sim, traces.read(traces.FOLDER / "qlcplus-artnet-25fps-effect.txt"))
+    (plan,) = plan_wires(sim.engine.patch.outputs, None)
+    wire = VirtualWire(plan, lambda: now)
+    (line,) = wire.lines
+    for index, (at, frame) in enumerate(sim.frames["chain"][1:]):
+        for delay_s in (0, 0.02):  # the repeat too, as when other slots of its universes change
+            now = at + delay_s
+            wire.submit({"chain": frame})
+        began.append(line.sent_at)
+        if index % 25 == 0:
+            reading = WireReading(line.shown, line.frames, line.skipped, line.sent_at, wire.frame_s)
+            assert sim.diagnosis.update(sim.engine, sim.readings(wires={"chain": reading}), now) == []
+    assert (line.frames, line.skipped) == (250, 0)
+    assert [later - earlier for earlier, later in itertools.pairwise(began)] == pytest.approx([0.04] * 249, abs=0.003)
