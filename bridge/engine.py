@@ -12,7 +12,7 @@ from bridge.frames.frame import Frame
 from bridge.frames.framer import Framer
 from bridge.merge.merger import Merger
 from bridge.patch.model import Patch
-from bridge.protocols.base import Burst
+from bridge.protocols.base import Datagrams
 from bridge.protocols.events import Event, MergeMode, Query
 from bridge.render.renderer import Renderer
 from bridge.streams.events import Accepted
@@ -34,16 +34,17 @@ class Engine:
         self, patch: Patch, frame_s: Mapping[str, float], now: float, universes: Collection[int] | None = None
     ) -> None:
         """Change the patch between two frames. Sources, levels and learnt rhythms carry over."""
-        same_numbering, self.patch = patch.input.artnet_start == self.patch.input.artnet_start, patch
+        old, new, self.patch = self.patch.input, patch.input, patch
+        same_input = (old.artnet_start, old.ddp_start, old.allow) == (new.artnet_start, new.ddp_start, new.allow)
         wanted = patch.universes if universes is None else universes
         for protocol in self.protocols.values():
             protocol.repatch(patch)
         self.merger.repatch(wanted, patch.input.merge == "ltp", now)
         self.framer.repatch(wanted)
         self.renderer = Renderer(patch, self.merger, frame_s, now, self.renderer)
-        self._frame(self.tracker.repatch(wanted, same_numbering, now))
+        self._frame(self.tracker.repatch(wanted, same_input, now))
 
-    def take(self, protocol: str, burst: Burst) -> list[Query]:
+    def take(self, protocol: str, burst: Datagrams) -> list[Query]:
         """Returns the queries among the datagrams, for the caller to answer."""
         return self._track(self.protocols[protocol].take(burst))
 

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict
 from bridge.engine import Engine
 from bridge.patch.load import load
 from bridge.patch.wiring import frame_times, plan_wires
-from bridge.protocols.base import Burst
+from bridge.protocols.base import Datagrams
 from bridge.protocols.events import Node
 from bridge.status.diagnosis import Diagnosis
 from bridge.status.readings import Readings, WireReading
@@ -31,7 +31,7 @@ def burst(arrivals, row_bytes):
     rows = b"".join(each[:row_bytes].ljust(row_bytes, b"\xa5") for each in datagrams)
     origins = [port.to_bytes(2) + socket.inet_aton(ip) for ip, port in zip(ips, ports, strict=True)]
     sizes = [min(len(each), row_bytes) for each in datagrams]
-    return Burst(memoryview(rows), sizes, origins, [b""] * len(times), times)
+    return Datagrams(memoryview(rows), sizes, origins, [b""] * len(times), times)
 
 
 class Simulation:

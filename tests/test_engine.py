@@ -5,6 +5,7 @@ import itertools
 import random
 import sys
 import tracemalloc
+from collections import Counter
 
 import pytest
 from hypothesis import given, settings
@@ -140,3 +141,46 @@ def test_a_header_that_changes_inside_a_steady_show_is_noticed(simulate):
         packets = [desk.sacn(universe, bytes([frame]) * 510, frame, options=options) for universe in (1, 2)]
         sim.take_together([(frame / 40, each, "10.0.0.1", 1) for each in packets])
     assert (sim.shown(), sim.dropped) == (bytes([20]) * 513, {"preview": 18})
+
+
+@pytest.mark.parametrize("kind", ["preview", "terminated", "timed out", "not allowed"])
+def test_a_reload_does_not_light_a_universe_from_levels_that_no_longer_count(simulate, kind):
+    sim = simulate(output(pixels=1))
+    sim.sacn(2, [9] * 3, options=desk.SACN_PREVIEW * (kind == "preview"))
+    if kind == "terminated":
+        sim.sacn(2, [], options=desk.SACN_TERMINATED)
+    sim.wait(3 * (kind == "timed out"))
+    sim.repatch(output(pixels=1, universe=2) + table("[input]", allow="2.0.0.1" if kind == "not allowed" else None))
+    sim.wait(2)
+    assert sim.shown() is None
+
+
+def any_packet(rng, counts):
+    source, universe, sync = rng.randint(1, 4), rng.randint(1, 4), rng.choice([0, 0, 0, 7])
+    counts[source, universe] += rng.choice([1] * 8 + [0, 2, -3])
+    slots, number = bytes([rng.randint(0, 2)]) * rng.choice([6, 6, 510, 510, 512]), counts[source, universe] % 256
+    kinds = [{}] * 9 + [{"start_code": 0xDD}, {"priority": 150}, *({"options": each} for each in (0x20, 0x40, 0x80))]
+    return rng.choice(
+        [desk.sacn(universe, slots, number, source=source, sync=sync, **rng.choice(kinds))] * 8
+        + [desk.art_dmx(universe - 1, slots, number, physical=source // 4)] * 5
+        + [desk.ddp(510 * (universe - 1), slots, push=bool(sync))] * 2
+        + [desk.sacn_sync(7, number, source=source), desk.art_sync(), desk.art_address(rng.choice([1, 0x10, 0x50]))]
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_mix_of_senders_and_reloads_is_survived_and_leaves_nothing_behind(simulate, seed):
+    rng, counts, inputs = random.Random(seed), Counter(), table("[input]", protocols=["artnet", "sacn", "ddp"])
+    sim = simulate(output(pixels=510) + inputs)
+    for _ in range(700):
+        origin = f"10.0.0.{rng.choice([1, 1, 1, 2])}", rng.choice([1, 1, 1, 2])
+        packets = sorted((any_packet(rng, counts) for _ in range(rng.choice([1, 1, 9]))), key=desk.protocol_of)
+        for _, group in itertools.groupby(packets, desk.protocol_of):
+            sim.take_together([(sim.now, each, *origin) for each in group])
+        sim.wait(rng.choice([0, 0.0001, 0.002, 0.022, 0.022, 0.3, 2 * rng.random() ** 8]))
+        if rng.random() < 0.01:
+            sim.repatch(output(pixels=rng.choice([170, 510]), universe=rng.randint(1, 2)) + inputs)
+            sim.diagnosis.update(sim.engine, sim.readings(), sim.now)
+    sim.wait(30)
+    assert not sim.engine.tracker.sources.records
+    assert not any(universe.sources for universe in sim.engine.merger.universes.values())

@@ -29,7 +29,7 @@ class Desk:
         self.due_at = math.inf
         self._out = out
         self._rhythm = rhythm = Rhythm()
-        self._gate, self._stragglers = Gate(rhythm), Stragglers(rhythm, self.headers)
+        self._gate, self._stragglers = Gate(rhythm), Stragglers(rhythm)
         self._shown: Packets = {}  # what the merge has
         self._kept_alive_at: dict[Stream, float] = {}
         self._lost: set[int] = set()
@@ -48,7 +48,7 @@ class Desk:
         streams, headers, slots, times = run
         # Nearly always, one read brings a steady desk's whole frame while nothing else waits.
         is_empty = self.due_at == math.inf and not self.sync.latest
-        if is_empty and self._gate.passes_whole(times) and self._stragglers.takes_as_usual(streams, times[-1]):
+        if is_empty and self._gate.is_usual_frame(times) and self._stragglers.takes_as_usual(streams, times[-1]):
             self._gate.note_passed(times[-1])
             self._release(dict(zip(streams, zip(headers, slots))), times[-1])
         else:
@@ -66,7 +66,7 @@ class Desk:
             if self.sync.takes(streams, packets, times[0]):
                 self._schedule()
                 return True
-        if not gate.is_plain(run) or (
+        if not gate.has_no_boundary(run) or (
             not stragglers.members.issuperset(streams) and self._is_idle(streams, packets, now)
         ):
             return False
@@ -165,10 +165,13 @@ class Desk:
     def _release(self, levels: Packets, now: float) -> None:
         if not levels:
             return
-        # A source must not come on stage without the priorities that it has already sent.
-        priorities = {}
-        for stream in self._priorities and self._priorities.keys() & levels.keys() - self._shown.keys():
-            priorities[stream] = self._priorities.pop(stream)
+        # A source's first levels must not show without the priorities that it has already sent. Nor need priorities
+        # wait any longer once they have come for all the desk's universes.
+        priorities: dict[Stream, tuple[Header, bytes | None]] = {}
+        for stream in self._priorities and self._priorities.keys() & levels.keys():
+            is_first = stream not in self._shown or self._shown[stream][0].sender != levels[stream][0].sender
+            if is_first or len(self._priorities) + len(priorities) >= len(self.headers):
+                priorities[stream] = self._priorities.pop(stream)
         self._out.append(Frame(self, now, priorities, levels, (), self._lost))
         self._shown.update(levels)
         self._lost = set()

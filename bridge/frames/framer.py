@@ -39,15 +39,15 @@ class Framer:
         self._out: list[Frame] = []
         self._by_stream: dict[Stream, Desk] = {}
         self._by_header: dict[Header, Desk] = {}  # each stream's latest
-        self._open: dict[Hashable, Desk] = {}  # by machine: the desk that a sender with one universe joins
+        self._shared: dict[Hashable, Desk] = {}  # by machine: the desk that a sender with one universe joins
         self._streams_of: Counter[Hashable] = Counter()  # by sender
         self._silent: dict[Hashable, None] = {}  # senders, oldest first
-        self._informed: set[Desk] = set()  # those that have been told of the latest change of streams
+        self._up_to_date: set[Desk] = set()  # those that have been told of the latest change of streams
         self._busy: set[Desk] = set()  # those that may have a deadline
 
     def repatch(self, universes: Collection[int]) -> None:
         self._universes = universes
-        self._informed.clear()
+        self._up_to_date.clear()
 
     def sync_state(self, stream: Stream, now: float) -> SyncState:
         desk = self._by_stream.get(stream)
@@ -61,7 +61,9 @@ class Framer:
             case Missed(stream) if stream in self._by_stream:
                 self._by_stream[stream].note_loss(stream)
             case Priorities(stream, header):
-                desk = self._by_stream.get(stream) or self._place(stream, header, event.at)
+                desk = self._by_stream.get(stream)
+                if desk is None or _sender(desk.headers[stream]) != _sender(header):
+                    desk = self._place(stream, header, event.at)
                 desk.set_priorities(event)
                 self._busy.add(desk)
             case Ended():
@@ -114,10 +116,10 @@ class Framer:
         self._add(self._place(run.streams[0], run.headers[0], run.times[0]), run)
 
     def _add(self, desk: Desk, run: Run) -> None:
-        if desk not in self._informed:
+        if desk not in self._up_to_date:
             claimed = {stream.universe for stream in self._by_stream}
             desk.expect([number for number in self._universes if number not in claimed], len(self._universes))
-            self._informed.add(desk)
+            self._up_to_date.add(desk)
         desk.add(run)
         if desk.due_at < math.inf:
             self._busy.add(desk)
@@ -129,7 +131,7 @@ class Framer:
             del self._by_header[current.headers[stream]]
             current.headers[stream], self._by_header[header] = header, current
             return current
-        desk = self.desks.get(sender) or current or self._open_desk(header)
+        desk = self.desks.get(sender) or current or self._shared_desk(header)
         if not current and self._streams_of[sender] == 1 and len(desk.headers) > 1:
             # It has more than one universe after all, and so a rhythm of its own.
             shared, desk = desk, Desk(self._out)
@@ -138,12 +140,12 @@ class Framer:
         self._join(stream, header, desk, now)
         return desk
 
-    def _open_desk(self, header: Header) -> Desk:
+    def _shared_desk(self, header: Header) -> Desk:
         """For a new sender, which for all we know has only this one universe."""
-        desk = self._open.get(_machine(header))
+        desk = self._shared.get(_machine(header))
         others = list(desk.headers.values()) if desk else []
         if not desk or len({each.sender for each in others}) < len(others):
-            desk = self._open[_machine(header)] = Desk(self._out)
+            desk = self._shared[_machine(header)] = Desk(self._out)
         elif header.universe in {each.universe for each in others}:
             return Desk(self._out)
         return desk
@@ -159,7 +161,7 @@ class Framer:
         self._streams_of[sender] += 1
         self.desks[sender] = self._by_stream[stream] = self._by_header[header] = desk
         desk.headers[stream] = header
-        self._informed.clear()
+        self._up_to_date.clear()
         if priorities:
             desk.set_priorities(Priorities(stream, *priorities, now))
         if packet:
@@ -176,7 +178,7 @@ class Framer:
         if len(self._silent) > REMEMBERED_DESKS:
             oldest = next(iter(self._silent))
             del self._silent[oldest], self.desks[oldest]
-        self._informed.clear()
+        self._up_to_date.clear()
 
     def _end(self, event: Ended) -> None:
         by_desk: dict[Desk, list[Stream]] = {}
@@ -186,4 +188,4 @@ class Framer:
         for desk, streams in by_desk.items():
             desk.end(streams, event.terminated, event.at)
             self._busy.add(desk)
-        self._open = {machine: desk for machine, desk in self._open.items() if desk.headers}
+        self._shared = {machine: desk for machine, desk in self._shared.items() if desk.headers}

@@ -42,7 +42,7 @@ class Gate:
         self._last_at = -math.inf
         self._span_s = 0.0  # of the latest burst
 
-    def passes_whole(self, times: Sequence[float]) -> bool:
+    def is_usual_frame(self, times: Sequence[float]) -> bool:
         """For an empty gate: whether these packets are every universe that the desk could send, timed as usual."""
         rhythm, span_s = self._rhythm, times[-1] - times[0]
         as_long = 0.5 * self._span_s - PAUSE_S < span_s < 1.25 * self._span_s + PAUSE_S
@@ -53,7 +53,7 @@ class Gate:
         self._last_at = now
         self._rhythm.restart()
 
-    def is_plain(self, run: Run) -> bool:
+    def has_no_boundary(self, run: Run) -> bool:
         """Whether no burst can end inside the run, so that `add` may take it in one piece."""
         streams, times = run.streams, run.times
         if len(streams) == 1:
@@ -67,7 +67,7 @@ class Gate:
         return not rhythm.paced or all(map(lt, map(universe_of, streams), map(universe_of, streams[1:])))
 
     def add(self, streams: Sequence[Stream], packets: list[Packet], times: Sequence[float]) -> Burst | None:
-        """Take a plain run. Returns the burst that its first packet shows to be over, if any."""
+        """Take a run with no boundary inside. Returns the burst that its first packet shows to be over, if any."""
         self._rhythm.note(streams, times)
         over = self._cut_before(streams[0], times[0]) if self.order else None
         if not self.order:

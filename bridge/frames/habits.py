@@ -14,6 +14,7 @@ second or has caught up again.
 import math
 from collections import Counter
 from collections.abc import Sequence
+from operator import eq
 
 from bridge.frames.gate import Burst
 from bridge.streams.events import Stream
@@ -48,10 +49,10 @@ class Habits:
 
     def wait_s(self, now: float, period_s: float) -> float:
         """For a frame that begins now. 0 means that there is no reason to expect any universe."""
-        if self.catches_up:
+        if self.catches_up and now - self._frame_at < LONG_WAIT_S:
             return LONG_WAIT_S
         steady_s = self._frame_at - self._steady_since
-        if self._has_rested(now) or steady_s < (_MEMORY_S if self._skips else 1.5 * period_s):
+        if self._was_silent(now) or steady_s < (_MEMORY_S if self._skips else 1.5 * period_s):
             return 0.0
         return min(steady_s, SHORT_WAIT_S)
 
@@ -62,27 +63,30 @@ class Habits:
             self._reordered_at, self._same_order = now, 0
         self.order = order
 
-    def note_repeats(self, burst: Burst) -> bool:
-        """For a burst that holds some universe twice. Returns whether it is the first backlog of this desk's."""
-        counts = set(Counter(burst.order).values())
-        # A sender that sends every packet two or three times has no backlog.
-        # Nor has one whose keep-alive falls just after a change.
-        backlog = max(counts) > 3 or (len(counts) > 1 and (max(counts) > 2 or not self.keeps_order))
-        if self.catches_up or not backlog or len(set(burst.packets)) == len(burst.packets):
-            return False
-        self.catches_up = True
-        return True
+    def late_streams(self, burst: Burst) -> set[Stream]:
+        """Those that are working off a backlog of their own in this burst, if any are."""
+        counts = Counter(burst.order)
+        most, is_uneven = max(counts.values()), len(set(counts.values())) > 1
+        # A thread sends its backlog in a row. A stalled network delivers whole frames one after the other, a cautious
+        # sender sends every packet two or three times, and a keep-alive may fall just after a change.
+        in_a_row = any(map(eq, burst.packets, burst.packets[1:]))
+        if not (in_a_row and (most > 3 or (is_uneven and (most > 2 or not self.keeps_order)))):
+            return set()
+        return {stream for stream, count in counts.items() if count > 1}
 
     def note_frame(self, same_universes: bool, now: float) -> None:
         if not same_universes:
             self.catches_up = False
             self._steady_since = now
-        elif self._has_rested(now) and not self.catches_up:
+        elif self._was_silent(now) and not self.catches_up:
             self._steady_since = now
         self._interval_s, self._frame_at = min(now - self._frame_at, _MEMORY_S), now
+
+    def note_backlog(self) -> None:
+        self.catches_up = True
 
     def note_skip(self, now: float) -> None:
         self._skips, self.catches_up, self._steady_since = True, False, now
 
-    def _has_rested(self, now: float) -> bool:
+    def _was_silent(self, now: float) -> bool:
         return now - self._frame_at > 1.5 * self._interval_s + SHORT_WAIT_S

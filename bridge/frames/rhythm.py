@@ -71,6 +71,11 @@ class Rhythm:
     def restart(self) -> None:
         self._cycle.clear()
 
+    def _note_period(self, period_s: float) -> None:
+        self.known = True
+        self._periods.append(period_s)
+        self.period_s = _median(self._periods)
+
     def _learn(self, stream: Stream, now: float) -> None:
         period_s = now - self._cycle[stream]
         if period_s < ECHO_S:
@@ -82,21 +87,20 @@ class Rhythm:
         in_one_go = len(times) > 2 and times[-2] - times[0] < PAUSE_S
         self._on_time = self._on_time + 1 if self.is_on_time(period_s) else 0
         self.is_settled = self._on_time > _CYCLES
-        if period_s > SLOWEST_PERIOD_S:
-            if in_one_go:
-                self._votes.clear()
-                self.paced = False
-            return
-        self.known = True
-        self._periods.append(period_s)
-        self.period_s = _median(self._periods)
+        if period_s <= SLOWEST_PERIOD_S:
+            self._note_period(period_s)
+        elif in_one_go:  # a slow desk would take seconds to outvote the last five
+            self._votes.clear()
+            self.paced = False
         if len(times) < 3:
             return
         gaps = list(map(sub, times[1:], times))
         *narrower, widest_s = sorted(gaps)
         spacing_s = narrower[-1]
-        if spacing_s > min(_WIDEST_SPACING_S, 0.85 * min(self._periods)):
+        if spacing_s > min(_WIDEST_SPACING_S, 0.85 * min(self._periods, default=1)):
             return  # with sparse changes a cycle spans several frames
+        if not self.known:
+            self._note_period(SLOWEST_PERIOD_S)
         self._spacings.append(spacing_s)
         self._typical_gaps.append(narrower[(len(narrower) - 1) // 2])
         self.spacing_s, self.typical_gap_s = _median(self._spacings), _median(self._typical_gaps)

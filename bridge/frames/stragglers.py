@@ -9,7 +9,7 @@ burst that is on time, and has each of the desk's universes once, is never held.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
 from bridge.frames.frame import Packet, Packets
 from bridge.frames.gate import STRAGGLER_SHARE, Burst
@@ -24,22 +24,22 @@ _LATE_PERIODS, _REPLACE_SHARE = 1.25, 0.4
 
 
 class Stragglers:
-    def __init__(self, rhythm: Rhythm, streams: Collection[Stream]) -> None:
-        """`streams` is a live view of all that the desk has."""
+    def __init__(self, rhythm: Rhythm) -> None:
         self.habits = Habits()
         self.patched = 0  # how many universes the patch has
         self.members: set[Stream] = set()  # those of the latest frame, which the next is expected to have too
         self.held: Packets = {}
         self.due_at = math.inf
-        self._rhythm, self._streams, self._tally = rhythm, streams, Tally()
+        self._rhythm, self._tally = rhythm, Tally()
         self._is_new = True  # no frame has gone out yet
         self._held_at = -math.inf  # the oldest packet that is held
         self._frame_ended_at = -math.inf
-        self._is_at_rest = False  # the latest frame was one clean burst, and left the tally level
+        self._last_was_clean = False  # the latest frame was one clean burst, and left the tally level
         # The frame in hand.
         self._arrived: set[Stream] = set()
         self._lacking: set[Stream] = set()  # members that one of its bursts came without
-        self._patient = False  # the desk's habits say that the missing universes will come
+        self._expects_all = False  # the desk's habits say that the missing universes will come
+        self._is_lossy = False  # one that it lacked was lost on the way, which says nothing of the desk
         self._silence_s = math.inf  # before it
 
     def is_whole(self, order: list[Stream], now: float) -> bool:
@@ -59,7 +59,7 @@ class Stragglers:
         same = order == habits.order or (
             habits.has_threads and len(order) == len(self.members) and self.members.issuperset(order)
         )
-        if not (same and self._is_at_rest) or (habits.catches_up and self._is_late(now)):
+        if not (same and self._last_was_clean) or (habits.catches_up and self._is_late(now)):
             return False
         habits.note_order(order, now)
         habits.note_frame(True, now)
@@ -73,16 +73,20 @@ class Stragglers:
         if once and self.takes_as_usual(burst.order, burst.ended_at):
             return newest
         came_again = not self._arrived.isdisjoint(newest)
-        self._is_at_rest = False
+        self._last_was_clean = False
         if not self.held:
             self._held_at = burst.began_at
             if self._arrived and (came_again or burst.silence_s > SLOWEST_PERIOD_S):
-                habits.note_skip(now)  # the frame that went out with universes missing was all that there was
+                # A frame went out with universes missing, and they have not followed: skipped, or else lost.
+                if self._lacking:
+                    habits.note_skip(now)
+                else:
+                    self._arrived |= self.members
                 self._end_frame(self._frame_ended_at, in_step=False)
         if not self._arrived:
             self._begin_frame(burst)
-        if not once and habits.note_repeats(burst):
-            self._expect_all()
+        if not once and (late := habits.late_streams(burst)) and len(late | self.members) > 1:
+            self._expect(late)
         if self._is_new:
             self.members |= newest.keys()
         replaces_picture = came_again and not self.held.items() <= shown.items()
@@ -92,20 +96,22 @@ class Stragglers:
         if covers and once:
             habits.note_order(burst.order, now)
         in_step = self._tally.add(burst.order, self.members, covers and once)
-        if self._completes(burst, covers, once, in_step, now):
-            owes = self._tally.overruled if habits.has_threads else replaces_picture and self._lacking
-            if owes and not habits.catches_up:
-                habits.note_skip(now)  # they came without the packets that they owed, and none was lost
+        if self._completes(burst, covers, once, in_step, replaces_picture, now):
+            left_out = self._tally.overruled if habits.has_threads else replaces_picture and self._lacking
+            if left_out and not habits.catches_up:
+                habits.note_skip(now)  # the missing universes came without their missing packets, and none was lost
             return self._finish(burst, now)
         self._lacking |= self.members - newest.keys()
-        if not (self._patient or self._is_new):
+        if not (self._expects_all or self._is_new):
             self.due_at = self._brief_wait_ends(burst)
-        overtaken = replaces_picture and not (self._is_new or (self._patient and habits.has_threads))
-        return self.end_wait(now, overtaken) if overtaken or self.due_at <= now else None
+        next_frame_came = replaces_picture and not (
+            self._is_new or (self._expects_all and (habits.has_threads or self._is_lossy))
+        )
+        return self.end_wait(now, next_frame_came) if next_frame_came or self.due_at <= now else None
 
-    def end_wait(self, now: float, overtaken: bool = False) -> Packets:
+    def end_wait(self, now: float, next_frame_came: bool = False) -> Packets:
         """Let go of what is held, whole or not."""
-        if self._arrived and (self._patient or overtaken or self._is_new):
+        if self._arrived and (self._expects_all or next_frame_came or self._is_new):
             if not self._is_new:
                 self.habits.note_skip(now)
             self._end_frame(now, in_step=False)
@@ -118,13 +124,14 @@ class Stragglers:
         self._lacking.remove(stream)
         if self.held:
             self._tally.note_lost(stream)
+            self._is_lossy = True
             # On a network that loses much, no frame may ever be whole.
             self.due_at = min(self.due_at, self._held_at + SHORT_WAIT_S)
         return True
 
     def flush(self) -> Packets:
         """For a frame whose end is known in another way. Nothing is learned from it."""
-        self._arrived, self._is_new, self._is_at_rest = set(), False, False
+        self._arrived, self._is_new, self._last_was_clean = set(), False, False
         self._tally.reset(known=False)
         return self._release()
 
@@ -132,7 +139,7 @@ class Stragglers:
         """Returns its packet, if one is held."""
         for streams in (self.members, self._arrived, self._lacking):
             streams.discard(stream)
-        self._is_at_rest = False
+        self._last_was_clean = False
         packet = self.held.pop(stream, None)
         if not self.held:
             self._arrived, self.due_at = set(), math.inf
@@ -140,14 +147,18 @@ class Stragglers:
 
     def _begin_frame(self, burst: Burst) -> None:
         wait_s = self.habits.wait_s(burst.began_at, self._rhythm.period_s)
-        self._patient, self._silence_s, self._lacking = wait_s > 0, burst.silence_s, set()
+        self._expects_all, self._silence_s, self._lacking = wait_s > 0, burst.silence_s, set()
+        self._is_lossy = False
         # A new desk may have been first heard in mid-frame, and its other universes would show black.
         self.due_at = self._held_at + (SHORT_WAIT_S if self._is_new else wait_s)
 
-    def _expect_all(self) -> None:
-        if not self._patient or len(self.members) < len(self._streams):
+    def _expect(self, late: set[Stream]) -> None:
+        if not (self._expects_all and late <= self.members):
             self._tally.reset(known=False)
-        self.members, self._patient, self.due_at = set(self._streams), True, self._held_at + LONG_WAIT_S
+        self.habits.note_backlog()
+        self.members, self._expects_all = self.members | late, True
+        if not self._is_lossy:
+            self.due_at = self._held_at + LONG_WAIT_S
 
     def _brief_wait_ends(self, burst: Burst) -> float:
         """With nothing to go by but the frame before. The gate has done this waiting for a paced desk."""
@@ -158,16 +169,18 @@ class Stragglers:
         is_sparse = not self.habits.is_steady and self._silence_s < SLOWEST_PERIOD_S
         return burst.ended_at + rhythm.share_s(STRAGGLER_SHARE / 2 if is_sparse else STRAGGLER_SHARE)
 
-    def _completes(self, burst: Burst, covers: bool, once: bool, in_step: bool, now: float) -> bool:
+    def _completes(
+        self, burst: Burst, covers: bool, once: bool, in_step: bool, replaces_picture: bool, now: float
+    ) -> bool:
         if self._is_new:
             return covers and (len(burst.newest) >= self.patched or now >= self._held_at + SHORT_WAIT_S)
         if not self.members <= self._arrived:
             return False
-        if not self._patient or (covers and once):
+        if not self._expects_all or (covers and once):
             return True
         if self.habits.has_threads and self._tally.known:
             return in_step
-        return covers or burst.order[-1:] == self.habits.order[-1:]
+        return covers or (burst.order[-1:] == self.habits.order[-1:] and not replaces_picture)
 
     def _finish(self, burst: Burst, now: float) -> Packets | None:
         is_late = self._is_late(burst.ended_at)
@@ -176,8 +189,8 @@ class Stragglers:
             self.due_at = min(self.due_at, burst.ended_at + self._rhythm.share_s(_REPLACE_SHARE))
         if is_late and self.due_at > now:
             return None
-        self._is_at_rest = (
-            burst.order is self.habits.order and self.members == burst.newest.keys() and self._tally.is_level
+        self._last_was_clean = (
+            burst.order is self.habits.order and self.members == burst.newest.keys() and self._tally.is_even
         )
         return self._release()
 
@@ -187,7 +200,7 @@ class Stragglers:
     def _end_frame(self, at: float, in_step: bool) -> None:
         same = self.members == self._arrived
         self.habits.note_frame(same, at)
-        if not (in_step and same and self._patient and self.habits.has_threads):
+        if not (in_step and same and self._expects_all and self.habits.has_threads):
             self._tally.reset(known=in_step)
         self.members, self._arrived, self._frame_ended_at, self._is_new = self._arrived, set(), at, False
 

@@ -72,8 +72,8 @@ class SyncHold:
         return {stream: packet for address in over for stream, packet in self._held.pop(address).items()}
 
     def turn_off(self) -> Packets:
-        self.latest.clear()
-        return self.overdue(math.inf)  # which all of it is
+        held, self._held, self.latest = self._held, {}, {}
+        return {stream: packet for packets in held.values() for stream, packet in packets.items()}
 
     def forget(self, stream: Stream) -> None:
         for held in self._held.values():

@@ -17,7 +17,7 @@ class Tally:
         self._doubted = False
 
     @property
-    def is_level(self) -> bool:
+    def is_even(self) -> bool:
         return self.known and not self._counts
 
     @property

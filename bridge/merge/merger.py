@@ -64,7 +64,7 @@ class Merger:
     def set_mode(self, mode: MergeMode) -> None:
         universe = self.universes[mode.universe]
         universe.ltp = mode.ltp
-        self._note(universe, universe.merge(mode.at))
+        self._merged(universe, universe.merge(mode.at))
 
     def state_of(self, number: int) -> UniverseState:
         winners = self.universes[number].winners
@@ -74,10 +74,12 @@ class Merger:
         desk, now, universes = frame.desk, frame.at, self.universes
         for stream, (header, priorities) in frame.priorities.items():
             if universe := universes.get(stream.universe):
-                self._note(universe, universe.set_priorities(self._source(stream, header, frame), priorities, now))
+                self._merged(
+                    universe, universe.set_priorities(self._source(stream, header, frame), header, priorities, now)
+                )
         for stream, (header, levels) in self._copy(frame.levels).items():
             if universe := universes.get(stream.universe):
-                self._note(universe, universe.set_levels(self._source(stream, header, frame), header, levels, now))
+                self._merged(universe, universe.set_levels(self._source(stream, header, frame), header, levels, now))
         if frame.priorities:
             waiting = [source for source in self._waiting if source.desk is desk]
             if all(source.slot_priorities is not None for source in waiting):
@@ -90,10 +92,10 @@ class Merger:
 
     def advance(self, now: float) -> set[int]:
         """Returns the universes that have changed since the last call."""
-        # Only now, so that a backup which is lost together with its main desk never comes on stage.
+        # Only now, so that a backup which is lost together with its main desk is never lit.
         while self._left:
             universe = self._left.pop()
-            self._note(universe, universe.merge(now))
+            self._merged(universe, universe.merge(now))
         if self.due_at <= now:
             self._waiting = {source: universe for source, universe in self._waiting.items() if source.waiting}
             due: set[Hashable] = {source.desk for source in self._waiting if source.joins_at <= now}
@@ -142,17 +144,18 @@ class Merger:
             if source.proven or not source.waiting:
                 source.joins_at = math.inf
                 universe = self._waiting.pop(source)
-                self._note(universe, universe.merge(now))
+                self._merged(universe, universe.merge(now))
             else:
                 source.joins_at = max(source.joins_at, now + _RETRY_S)
 
-    def _note(self, universe: Universe, changed: bool) -> None:
+    def _merged(self, universe: Universe, changed: bool) -> None:
+        """Note the result of a merge, and whether the universe's next levels may simply be copied."""
         if changed:
             self._changed.add(universe.number)
         for stream, source in universe.sources.items():
             self._drop_shortcut(stream)
             size = source.header.size
-            if source is universe.sole and len(universe.sources) == 1 and len(source.levels or b"") == size:
+            if source is universe.sole and len(universe.sources) == 1:
                 self._alone[stream], self._headers[stream] = source, source.header
                 self._rows[stream] = universe.levels.data[:size]
 

@@ -25,8 +25,8 @@ class Source:
     # For LTP: the turn of its latest change; and of each slot's, where that is kept.
     turn: int = 0
     slot_turns: NDArray[np.int64] | None = None
-    # The universe's levels and times of loss from before it came on stage, until its first slot priorities.
-    before: tuple[NDArray[np.uint8], NDArray[np.float64]] | None = None
+    # The universe's levels and times of loss from before it was first lit, until its first slot priorities.
+    earlier_levels: tuple[NDArray[np.uint8], NDArray[np.float64]] | None = None
 
     @property
     def waiting(self) -> bool:

@@ -52,8 +52,9 @@ class Universe:
     def set_levels(self, source: Source, header: Header, levels: bytes, now: float) -> bool:
         """Returns whether anything changed."""
         before, same_claim = source.levels, _claim(header, levels) == _claim(source.header, source.levels or b"")
-        if before is None and not source.waiting and source.slot_priorities is None:
-            source.before = self.levels.copy(), self._lost_at.copy()
+        is_new = before is None or header.sender != source.header.sender
+        if is_new and not source.waiting and source.slot_priorities is None:
+            source.earlier_levels = self.levels.copy(), self._lost_at.copy()
         source.proven = header.sender == source.header.sender and (source.proven or before is not None)
         source.header, source.levels = header, levels
         if levels != before and len(self.sources) > 1:
@@ -76,12 +77,12 @@ class Universe:
             source.slot_turns = np.where(_padded(source.levels) != _padded(before), self._turn, turns)
         source.turn = self._turn
 
-    def set_priorities(self, source: Source, priorities: bytes | None, now: float) -> bool:
+    def set_priorities(self, source: Source, header: Header, priorities: bytes | None, now: float) -> bool:
         """A source's first levels show at once. Where its first priorities then disown a slot, that is undone."""
         source.slot_priorities, source.proven = priorities, True
-        before, source.before, driven = source.before, None, self._driven
+        before, source.earlier_levels, driven = source.earlier_levels, None, self._driven
         changed = self.merge(now)
-        if before:
+        if before and header.sender == source.header.sender:
             disowned = driven & ~self._driven
             self.levels[disowned], self._lost_at[disowned] = before[0][disowned], before[1][disowned]
         return changed
@@ -93,7 +94,7 @@ class Universe:
             for source in sending:
                 source.joins_at = math.inf
                 if source.slot_priorities is None:
-                    source.before = self.levels.copy(), np.where(self._driven, now, self._lost_at)
+                    source.earlier_levels = self.levels.copy(), np.where(self._driven, now, self._lost_at)
         contenders = [source for source in sending if not source.waiting]
         before = self.levels.tobytes()
         driven = self._contest(contenders) if contenders else np.zeros(SLOTS, bool)

@@ -17,7 +17,7 @@ from bridge import columns
 from bridge.errors import BridgeError
 from bridge.network.reader import INTERFACE, IP_PKTINFO, MOST_ROWS, Reader
 from bridge.protocols import TITLES
-from bridge.protocols.base import Burst
+from bridge.protocols.base import Datagrams
 
 WANTED_BUFFER_BYTES = 4 << 20
 _FEW = 16
@@ -57,7 +57,7 @@ class Listener:
         # Whether datagrams may be left unread for a while, with no fear that other traffic crowds them out.
         self._is_roomy = _LINUX and self.socket.getsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF) >= WANTED_BUFFER_BYTES
 
-    def read(self, not_before: float, expected: int = 0, gap_s: float = 0.0, due_at: float = 0.0) -> Burst | None:
+    def read(self, not_before: float, expected: int = 0, gap_s: float = 0.0, due_at: float = 0.0) -> Datagrams | None:
         """What is waiting. Its times never run backwards, nor lie before `not_before`.
 
         The first datagram of a frame wakes us, but a pass through the core costs more than a read. So it goes on
@@ -103,7 +103,7 @@ class Listener:
         return 0
 
 
-def _heard_on(indexes: Collection[int], burst: Burst) -> Burst | None:
+def _heard_on(indexes: Collection[int], burst: Datagrams) -> Datagrams | None:
     wanted = list(map(indexes.__contains__, map(itemgetter(0), map(INTERFACE.unpack, burst.interfaces))))
     if all(wanted) or not _LINUX:
         return burst

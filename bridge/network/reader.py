@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from itertools import repeat
 from operator import add, mul
 
-from bridge.protocols.base import Burst
+from bridge.protocols.base import Datagrams
 
 IP_PKTINFO, _SO_TIMESTAMPNS = 8, 35  # Python 3.11 has no names for these
 INTERFACE = struct.Struct("i4s")  # a burst's `interfaces`: the index, and our own address there
@@ -82,7 +82,7 @@ class Reader:
             self._count += 1
         return self._count
 
-    def take(self) -> Burst | None:
+    def take(self) -> Datagrams | None:
         """The burst in hand, with monotonic times of arrival."""
         count, self._count = self._count, 0
         if not count:
@@ -91,7 +91,7 @@ class Reader:
             *self._layout.iter_unpack(self._notes[: count * self._layout.size])
         )
         rows = self._rows[: count * self._row_bytes]
-        return Burst(rows, self._sizes[:count].tolist(), origins, interfaces, _times(seconds, nanoseconds))
+        return Datagrams(rows, self._sizes[:count].tolist(), origins, interfaces, _times(seconds, nanoseconds))
 
 
 def _times(seconds: Sequence[int], nanoseconds: Sequence[int]) -> list[float]:

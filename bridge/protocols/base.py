@@ -15,7 +15,7 @@ class Malformed(ValueError):
     """A datagram that breaks its protocol."""
 
 
-class Burst(NamedTuple):
+class Datagrams(NamedTuple):
     """The datagrams that one read brought, oldest first. The array is overwritten by the next read."""
 
     rows: memoryview  # one array with a row for each datagram: `row_bytes` wide, and rubbish past its size
@@ -49,7 +49,7 @@ class BaseProtocol(ABC):
         self._patch = patch
 
     @abstractmethod
-    def take(self, burst: Burst) -> list[Event]:
+    def take(self, burst: Datagrams) -> list[Event]:
         """Never raises, whatever the bytes. What it cannot use, it counts in `dropped`."""
 
     def advance(self, now: float) -> list[Event]:
@@ -64,7 +64,7 @@ class BaseProtocol(ABC):
         """If it has seen why patched universes get nothing: what it saw, and the remedy."""
         return None
 
-    def _datagram(self, burst: Burst, row: int) -> Datagram | None:
+    def _datagram(self, burst: Datagrams, row: int) -> Datagram | None:
         """One row by itself, unless `allow` keeps its sender out."""
         origin, at = burst.origins[row], burst.times[row]
         address, networks = IPv4Address(origin[2:]), self._patch.input.allow

@@ -20,7 +20,7 @@ from typing import Any, ClassVar, NamedTuple
 from bridge.columns import part
 from bridge.dmx import SLOTS
 from bridge.patch.model import Patch
-from bridge.protocols.base import BaseProtocol, Burst, Datagram, Malformed
+from bridge.protocols.base import BaseProtocol, Datagram, Datagrams, Malformed
 from bridge.protocols.events import Event, Header, Levels
 
 _HEADERS_A_UNIVERSE = 4
@@ -55,7 +55,7 @@ class ByUniverse(BaseProtocol):
     def _read(self, datagram: Datagram) -> Header | list[Event]:
         """The header of a packet of levels, or the events of any other. Raises Malformed."""
 
-    def take(self, burst: Burst) -> list[Event]:
+    def take(self, burst: Datagrams) -> list[Event]:
         self.packets += len(burst.sizes)
         usual = self._usual
         if usual and burst.sizes == usual.sizes and burst.origins == usual.origins:
@@ -93,7 +93,7 @@ class ByUniverse(BaseProtocol):
         """Cuts a row into the header before the sequence, the sequence, the header after it, and the slots."""
         return f"{cls.sequence_at}sB{cls.slots_at - cls.sequence_at - 1}s{size}s{cls.row_bytes - cls.slots_at - size}x"
 
-    def _learn(self, key: tuple[Any, ...], burst: Burst, row: int) -> Header | list[Event]:
+    def _learn(self, key: tuple[Any, ...], burst: Datagrams, row: int) -> Header | list[Event]:
         datagram = self._datagram(burst, row)
         try:
             found = self._read(datagram) if datagram else []

@@ -20,7 +20,7 @@ from bridge import __version__
 from bridge.dmx import SLOTS
 from bridge.patch.geometry import pixel_slots
 from bridge.patch.model import Patch
-from bridge.protocols.base import BaseProtocol, Burst, Datagram, Malformed
+from bridge.protocols.base import BaseProtocol, Datagram, Datagrams, Malformed
 from bridge.protocols.events import IMPLICIT_SYNC, Event, Header, Levels, Query, Rules, Sync
 from bridge.protocols.ration import Ration
 
@@ -154,6 +154,8 @@ class _Sender:
             if before.flags & PUSH or (went_back and not awaits_push):
                 events = self.end_frame(now)
             self._began_midway &= not went_back
+            if went_back and datagram.udp_port != self.latest.udp_port and self.due_at == math.inf:
+                self.buffer.written = range(0)  # another program, which may drive fewer pixels
         self._packet, self.latest = packet, datagram
         self._push_ends_frame |= not push
         self._pushed_at = now if push else self._pushed_at
@@ -193,7 +195,7 @@ class Protocol(BaseProtocol):
             old, sender.buffer = sender.buffer, _Buffer(self._feed)
             sender.buffer.copy_from(old)
 
-    def take(self, burst: Burst) -> list[Event]:
+    def take(self, burst: Datagrams) -> list[Event]:
         self.packets += len(burst.sizes)
         events = []
         for row, at in enumerate(burst.times):

@@ -64,7 +64,7 @@ def _same_identity(engine: Engine, now: float) -> Iterator[Hint]:
     else:
         message = f"{who(one)} and {who(other)} send {where} under the same CID."
         fix = "Stop one of them, or give it a CID of its own. A copied show file or card often carries the CID with it."
-    message += " They cannot be merged, so the one that is sending keeps the lights until it pauses."
+    message += " They cannot be merged, so the one that came first keeps the lights until it pauses."
     yield Hint("same_identity", None, "warning", message, fix)
 
 

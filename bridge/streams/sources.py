@@ -1,6 +1,6 @@
 """The streams on each patched universe: who is let in, and who makes room.
 
-Always true: a universe has no more streams of a protocol than its rules allow; and a stream that is on stage is never
+Always true: a universe has no more streams of a protocol than its rules allow; and a stream that is lit is never
 pushed out by a newcomer, unless that is its own program, run again.
 """
 
@@ -70,7 +70,7 @@ class Sources:
 
     def earlier_run(self, header: Header, sequence: int, now: float) -> Stream | None:
         """The stream of a script that sent briefly and exited, if this newcomer is the same script, run again."""
-        if not header.rules.sender_may_change or self._was_alive(header, sequence, now):
+        if not header.rules.sender_may_change or self._still_running(header, sequence, now):
             return None
         for stream in self.of(header.universe, header.rules):
             record, heard_at = self.records[stream], self.heard_at[stream]
@@ -80,14 +80,14 @@ class Sources:
         return None
 
     def outranked(self, header: Header, now: float) -> Stream | None:
-        """The stream that makes room on a full universe: below the newcomer, and not on stage."""
+        """The stream that makes room on a full universe: below the newcomer, and not lit."""
         streams = self.of(header.universe, header.rules)
         priority = {stream: self.records[stream].header.priority for stream in streams}
         joined_by = now - header.rules.priorities_wait_s
         proven = [each for each in streams if self.packets()[each] > 1 and self.records[each].began_at <= joined_by]
         top = max(priority[each] for each in (streams[0], *proven))
-        on_stage = {each for each in (streams[0], *proven) if priority[each] == top or self.records[each].priorities}
-        below = [each for each in streams if each not in on_stage and priority[each] < header.priority]
+        lit = {each for each in (streams[0], *proven) if priority[each] == top or self.records[each].priorities}
+        below = [each for each in streams if each not in lit and priority[each] < header.priority]
         return min(below, key=priority.__getitem__, default=None)
 
     def add(self, header: Header, sequence: int, now: float, stream: Stream | None = None) -> Stream:
@@ -97,7 +97,7 @@ class Sources:
         else:
             stream = Stream(header.universe)
             self.on[header.universe].append(stream)
-        earlier = self._was_alive(header, sequence, now)
+        earlier = self._still_running(header, sequence, now)
         self._replaced.pop(source_key(header), None)
         self._by_key[source_key(header)] = stream
         self.records[stream] = Record(header, earlier.began_at if earlier else now)
@@ -119,7 +119,7 @@ class Sources:
         del self._by_key[source_key(header)], self.packets()[stream]
         self._merging = None
 
-    def _was_alive(self, header: Header, sequence: int, now: float) -> _Replaced | None:
+    def _still_running(self, header: Header, sequence: int, now: float) -> _Replaced | None:
         earlier = self._replaced.get(source_key(header), _Replaced(0, -math.inf, sequence))
         never_counts = sequence == earlier.sequence and now - earlier.heard_at < header.rules.repeat_s
         return earlier if never_counts or is_ahead(sequence, earlier.sequence) else None

@@ -7,6 +7,7 @@ either handed on or counted in `dropped`; and the result does not depend on how 
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from operator import attrgetter, not_
 from typing import Any
 
@@ -38,19 +39,22 @@ class Tracker:
         self.due_at = math.inf
         self._sequences = Sequences()
         self._latest: dict[Stream, bytes] = {}
-        self._usual: dict[Header, Stream] = {}  # headers whose next packet needs only its sequence checked
+        self._next_in_line: dict[Header, Stream] = {}  # headers whose next packet needs only its sequence checked
         self._previous: tuple[object, Sequence[Stream]] = None, ()  # the latest burst of those, and its streams
         self._cancelling: dict[int, Rules] = {}  # by universe, until the next packet of that protocol
-        self._owners: dict[int, Stream] = {}  # and after it
+        self._owners: dict[
+            int, Stream
+        ] = {}  # by universe: the stream that has had it alone since a merge was cancelled
         self._out: list[Accepted] = []
 
-    def repatch(self, universes: Collection[int], same_numbering: bool, now: float) -> list[Accepted]:
+    def repatch(self, universes: Collection[int], same_input: bool, now: float) -> list[Accepted]:
+        """`same_input` says that earlier packets would be numbered and allowed just as they were."""
         self._out = []
         self._end([stream for stream in self.sources.records if stream.universe not in universes], now)
         self.sources.repatch(universes)
         # A universe that the desk already sends need not wait for its next packet.
-        for header, sequence, slots in self.unpatched.claim(universes):
-            if same_numbering:
+        for header, sequence, slots in self.unpatched.claim(universes, now):
+            if same_input:
                 self._take_one(Levels([header], [sequence], [slots], [now]))
         return self._out
 
@@ -71,8 +75,10 @@ class Tracker:
             case _ if event.header.universe not in self.sources.on:
                 self.dropped["unpatched"] += 1
                 if isinstance(event, events.Preview):
-                    self.unpatched.note(Levels([event.header], [0], [event.slots], [event.at]))
+                    self.unpatched.note_preview(event)
                     self._sweep_soon(event.at)
+                elif isinstance(event, events.EndOfStream):
+                    self.unpatched.note_end(event.header)
             case events.Preview():
                 self.preview_at[event.header.universe] = event.at
                 self.dropped["preview"] += 1
@@ -80,7 +86,7 @@ class Tracker:
                 self._take_priorities(event)
             case events.EndOfStream():
                 stream = self.sources.find(event.header)
-                if stream and not self._refusal(stream, event.header, event.sequence, False, event.at):
+                if stream and not self._note_or_refuse(stream, event.header, event.sequence, False, event.at):
                     self._end([stream], event.at, terminated=True)
         return self._out
 
@@ -88,7 +94,9 @@ class Tracker:
         """End the streams, and the slot priorities, that have been silent for too long."""
         self._out = []
         sources = self.sources
-        lost, replaced, due_at = Expiry(sources.records, sources.heard_at, now).find(sources.on.values())
+        lost, replaced, due_at = Expiry(sources.records, sources.heard_at, sources.packets(), now).find(
+            sources.on.values()
+        )
         for stream in replaced:
             sources.note_replaced(stream, self._sequences.numbers[stream])
         self._end(lost + replaced, now)
@@ -100,7 +108,6 @@ class Tracker:
                     self._set_priorities(stream, None, now)
                 else:
                     due_at = min(due_at, max(expires_at, now + RECHECK_S))
-        sources.packets()
         self.unpatched.forget_old(now)
         if self.sync_addresses:
             self.sync_addresses &= {record.header.sync_address for record in sources.records.values()}
@@ -121,7 +128,7 @@ class Tracker:
         """Nearly every packet is simply the next of a known stream. Takes them if all are."""
         headers, sequences, slots, times = levels
         if headers is not self._previous[0]:
-            found: list[Any] = list(map(self._usual.get, headers))
+            found: list[Any] = list(map(self._next_in_line.get, headers))
             if not all(found) or len(set(found)) < len(found):
                 return False
             self._previous = headers, found
@@ -143,16 +150,17 @@ class Tracker:
         if stream is None:
             return
         record, latest = self.sources.records[stream], self._latest.get(stream)
-        if header.rules.keeps_unsent_slots and latest:
-            slots += latest[len(slots) :]
+        is_padded = header.rules.keeps_unsent_slots and latest is not None and len(latest) > len(slots)
+        if is_padded and latest:
+            header, slots = replace(header, size=len(latest)), slots + latest[len(slots) :]
         repeated = slots == latest and header.priority == record.header.priority
-        if refusal := self._refusal(stream, header, sequence, repeated, now):
+        if refusal := self._note_or_refuse(stream, header, sequence, repeated, now):
             if refusal == "duplicate":
                 self.sources.heard_at[stream] = now  # all that a still desk sends, if it has stopped counting
             return
         self._forget_header(stream)
-        if len(slots) == header.size:
-            self._usual[header] = stream
+        if not is_padded:
+            self._next_in_line[header] = stream
         record.header, self._latest[stream], self.sources.heard_at[stream] = header, slots, now
         self.sources.uncounted.append(stream)
         address = header.sync_address
@@ -164,7 +172,7 @@ class Tracker:
         header, sequence, priorities, now = event
         if stream := self._stream_for(header, sequence, now):
             record = self.sources.records[stream]
-            if not self._refusal(stream, header, sequence, priorities == record.priorities, now):
+            if not self._note_or_refuse(stream, header, sequence, priorities == record.priorities, now):
                 record.priorities_at = now
                 self._set_priorities(stream, priorities, now)
 
@@ -174,14 +182,15 @@ class Tracker:
             record.priorities = priorities
             self._out.append(Priorities(stream, record.header, priorities, now))
 
-    def _refusal(self, stream: Stream, header: Header, sequence: int, repeated: bool, now: float) -> str | None:
+    def _note_or_refuse(self, stream: Stream, header: Header, sequence: int, repeated: bool, now: float) -> str | None:
         """Why a packet is dropped, if it is out of order or not from the stream's own sender. Else it is noted."""
         record = self.sources.records[stream]
         gap_s = now - max(self.sources.heard_at[stream], record.priorities_at)
         verdict: str | None = self._sequences.judge(stream, sequence, repeated, gap_s, header.rules.zero_is_unnumbered)
         if not verdict and origin(header) != origin(record.header):
-            is_rival = not repeated and self._is_rival(stream, header, sequence, now)
-            verdict = "same_identity" if is_rival and gap_s < _STREAMING_S else None
+            # The first to come back is the one that was there first, and gets its stream back.
+            is_second = not repeated and self._is_rival(stream, header, sequence, now) and record.rivals
+            verdict = "same_identity" if is_second and gap_s < _STREAMING_S else None
         if verdict:
             self.dropped[verdict] += 1
         elif self._sequences.take(stream, sequence):
@@ -257,7 +266,7 @@ class Tracker:
         self._sequences.forget(stream)
 
     def _forget_header(self, stream: Stream) -> None:
-        self._usual.pop(self.sources.records[stream].header, None)
+        self._next_in_line.pop(self.sources.records[stream].header, None)
         self._previous = None, ()
 
     def _sweep_soon(self, now: float) -> None:

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import NamedTuple
 
 from bridge.columns import select
-from bridge.protocols.events import Announcement, Header, Levels
+from bridge.protocols.events import Announcement, Header, Levels, Preview
 
 MAX_LISTED = 256
 MAX_ANNOUNCED = 2048
@@ -34,6 +34,7 @@ class UnpatchedUniverses:
         self._since: dict[Key, float] = {}
         self._latest: dict[Key, tuple[Header, int, bytes, float]] = {}
         self._packets: Counter[Key] = Counter()
+        self._not_live: set[Key] = set()  # listed, but their levels must not reach a strip
 
     def heard(self) -> dict[Key, Heard]:
         return {
@@ -51,15 +52,29 @@ class UnpatchedUniverses:
             keys = list(map(_key, levels.headers))
         self._latest.update(zip(keys, zip(*levels)))
         self._packets.update(keys)
+        self._not_live.difference_update(keys)
+
+    def note_preview(self, preview: Preview) -> None:
+        self.note(Levels([preview.header], [0], [preview.slots], [preview.at]))
+        self.note_end(preview.header)
+
+    def note_end(self, header: Header) -> None:
+        if _key(header) in self._latest:
+            self._not_live.add(_key(header))
 
     def announce(self, announcement: Announcement) -> None:
         for universe in announcement.universes:
             if universe in self.announced or len(self.announced) < MAX_ANNOUNCED:
                 self.announced[universe] = announcement.at
 
-    def claim(self, universes: Container[int]) -> list[tuple[Header, int, bytes]]:
-        """Stop listing these, and return the latest packet of each, with its sequence."""
-        return [self._forget(key)[:3] for key in list(self._latest) if key[0] in universes]
+    def claim(self, universes: Container[int], now: float) -> list[tuple[Header, int, bytes]]:
+        """Stop listing these, and return the latest packet of each that is still live, with its sequence."""
+        latest = [(key not in self._not_live, *self._forget(key)) for key in list(self._latest) if key[0] in universes]
+        return [
+            (header, number, slots)
+            for live, header, number, slots, at in latest
+            if live and now - at < header.rules.timeout_s
+        ]
 
     def forget_old(self, now: float) -> None:
         for key in [key for key, (*_, at) in self._latest.items() if now - at >= _FORGET_S]:
@@ -68,4 +83,5 @@ class UnpatchedUniverses:
 
     def _forget(self, key: Key) -> tuple[Header, int, bytes, float]:
         del self._since[key], self._packets[key]
+        self._not_live.discard(key)
         return self._latest.pop(key)

@@ -164,3 +164,33 @@ def test_silent_desks_are_forgotten(simulate):
         sim.sacn(1, [1] * 3, source)
         sim.sacn(1, [], source, options=desk.SACN_TERMINATED)
     assert len(sim.engine.framer.desks) == REMEMBERED_DESKS
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_a_stalled_network_does_not_make_an_idle_universe_awaited(simulate, shuffled):
+    sim, rng = simulate(output()), random.Random(1) if shuffled else None
+    frames(sim, [1])
+    frames(sim, range(2, 30), ALL[1:], rng)
+    sim.wait(0.1)
+    frames(sim, [30] * 5, ALL[1:], rng, hz=1e5)
+    frames(sim, range(31, 60), ALL[1:], rng)
+    assert {picture[1] for picture in seen(sim)} >= set(range(32, 60))
+
+
+@pytest.mark.parametrize("order", ["burst", "shuffled"])
+def test_frames_that_lost_a_packet_are_dropped_on_a_network_that_loses_one_in_a_hundred(simulate, order):
+    sim, rng = simulate(output()), random.Random(5)
+    packets, pictures = script(rng, 40, order, 1000)
+    perform(sim, [each for index, each in enumerate(packets) if index < 70 or rng.random() > 0.01])
+    assert sum(picture not in pictures for picture in seen(sim)) <= 0.01 * len(seen(sim))
+    assert len(seen(sim)) > 900
+
+
+@pytest.mark.parametrize("hz", [2, 5])
+def test_a_slow_desk_that_spaces_its_packets_is_whole(simulate, hz):
+    sim = simulate(output())
+    for level in range(1, 20):
+        for universe in ALL:
+            frames(sim, [level], [universe], hz=1 / 0.015)
+        sim.wait(1 / hz - 7 * 0.015)
+    assert seen(sim)[-18:] == [bytes([level] * 7) for level in range(2, 20)]

@@ -215,3 +215,10 @@ def test_a_flood_of_senders_is_bounded_and_the_running_one_keeps_its_place(simul
         sim.take(desk.ddp(9, b"\1"), f"10.1.0.{level}")
         assert sim.settled() == [level] * 3
     assert sim.dropped["sources_exceeded"] >= 99 - 2 * ddp.MAX_SENDERS
+
+
+def test_a_shorter_program_on_the_same_machine_lets_the_rest_go(simulate):
+    sim = simulate(patch(output(pixels=2, on_loss="black")))
+    sim.stream(1, lambda: sim.take(desk.ddp(0, b"\1" * 6), port=1))
+    sim.stream(1, lambda: sim.take(desk.ddp(0, b"\2" * 3), port=2))
+    assert sim.shown() == b"\2\2\2\0\0\0"

@@ -113,8 +113,8 @@ def test_two_senders_with_one_identity_do_not_flicker_and_are_named(simulate, tw
     first, second = two_programs(sim, twins)
     hints = sim.hints(first, second)
     assert (hints.keys(), told in hints["same_identity"]) == ({"same_identity"}, True)
-    assert pictures(sim) == [RED * 2, BLUE * 2]
-    assert (sim.hints(first, seconds=6), sim.shown()) == ({}, RED * 2)
+    assert pictures(sim) == [RED * 2, BLUE * 2, RED * 2]
+    assert (sim.hints(second, seconds=6), sim.shown()) == ({}, BLUE * 2)
 
 
 def test_a_desk_on_two_cables_is_one_source_and_outlives_either(simulate):
@@ -135,3 +135,23 @@ def test_a_sender_with_many_sockets_is_one_source(simulate, ports):
         sim.take(desk.art_dmx(0, bytes([level] * 6), level), port=port)
         sim.wait(0.025)
         assert sim.shown()[0] == level
+
+
+def test_two_machines_that_give_commands_in_turn_leave_the_last(simulate):
+    sim = simulate(ONE)
+    for ip, colour in (("10.0.0.1", RED), ("10.0.0.2", GREEN), ("10.0.0.1", BLUE)):
+        sim.artnet(1, colour * 2, ip)
+        sim.wait(3)
+    sim.wait(20)
+    assert sim.shown() == BLUE * 2
+
+
+@pytest.mark.parametrize("priorities_first", [False, True])
+def test_a_script_run_again_leaves_alone_what_its_priorities_disown(simulate, priorities_first):
+    sim = simulate(ONE)
+    run_script(sim, RED, 1, 1, universes=1)
+    sim.wait(0.5)
+    steps = [lambda: sim.sacn(1, BLUE * 2, 2, DESK_IP), lambda: sim.sacn(1, [100] * 3, 2, DESK_IP, start_code=0xDD)]
+    sim.stream(0.04, *steps[:: -1 if priorities_first else 1])
+    sim.wait(5)
+    assert sim.shown() == BLUE + RED
