@@ -54,7 +54,7 @@ def _bursts(root: Path, line: str) -> list[tuple[int, int, bytes]]:
     return [(start, ps, symbols) for name, start, ps, _, symbols in records(root) if name == line and any(symbols)]
 
 
-def _decode(start_ns: int, symbol_ps: int, symbols: bytes) -> Frame:
+def decode(start_ns: int, symbol_ps: int, symbols: bytes) -> Frame:
     levels = np.unpackbits(np.frombuffer(b"\0" + symbols + b"\0", np.uint8))
     edges = (np.flatnonzero(levels[1:] != levels[:-1]) - 7) * symbol_ps // 1000
     high, low = edges[1::2] - edges[::2], edges[2::2] - edges[1:-1:2]
@@ -66,17 +66,17 @@ def _decode(start_ns: int, symbol_ps: int, symbols: bytes) -> Frame:
 
 def frames(root: Path, line: str) -> list[Frame]:
     """Decode a line: pwm0 (GPIO 12, 18), pwm1 (13, 19), pcm (21) or spidevN.0."""
-    return [_decode(*burst) for burst in _bursts(root, line)]
+    return [decode(*burst) for burst in _bursts(root, line)]
 
 
 def latest(root: Path, line: str) -> Frame | None:
     bursts = _bursts(root, line)
-    return _decode(*bursts[-1]) if bursts else None
+    return decode(*bursts[-1]) if bursts else None
 
 
 def overwrites(root: Path) -> int:
     """How many DMA transfers had their buffer changed while it was still being sent."""
-    return sum(kind for _, _, _, kind, _ in records(root))
+    return sum(kind == 1 for _, _, _, kind, _ in records(root))
 
 
 def timing_faults(seen: list[Frame], chip: Chip) -> set[str]:
