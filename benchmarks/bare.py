@@ -13,7 +13,7 @@ from bridge.runtime.setup import Setup
 
 system.tune()
 setup = Setup(Path(sys.argv[2]))
-bank = Bank(setup.plan(setup.read()), False, lambda: None)
+bank = Bank(setup.plan(setup.read())[0], False, lambda: None)
 listener = Listener("sacn", "0.0.0.0", 5568, 638)
 slots = np.zeros((7, 510), np.uint8)
 gather = np.arange(1024 * 3)

@@ -3,7 +3,8 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
-from bridge.machine.devices import pin_findings, this_board
+from bridge.machine import running
+from bridge.machine.survey import foresee, survey
 from bridge.patch.faults import PatchError
 from bridge.patch.load import load
 from bridge.status.report import report
@@ -19,10 +20,14 @@ def main(args: Namespace) -> None:
             print(json.dumps({"ok": False, "errors": error.faults}, indent=2))
         raise
     warn(patch.warnings)
-    board = this_board()
-    if board and not patch.nodes:
-        warn(f"{each.message}; {each.fix}" for each in pin_findings(patch.outputs, board) if each.fix)
-    found = report(patch, board)
+    if running.this_board() and not patch.nodes:
+        board, findings, is_free = survey(patch.outputs)
+    else:
+        board, is_free = None, None
+        findings = [each for node in patch.nodes or [""] for each in foresee(patch.share(node).outputs)]
+    # Whoever checks a patch need not be the one who runs it.
+    warn(dict.fromkeys(str(each) for each in findings if each.fix and each.topic != "permission"))
+    found = report(patch, board, is_free)
     print(json.dumps(found, indent=2) if args.json else "\n".join(_lines(found)))
 
 
@@ -49,7 +54,7 @@ def _amps(load: Json) -> str:
 def _output(output: Json) -> Iterator[str]:
     yield (
         f'\nOutput "{output["name"]}": {output["pixels"]} x {output["chip"]}, {output["order"].upper()}, '
-        f"on {output['pin']} ({output['driver'].upper()})"
+        f"on {output['pin']} ({output['driver'].upper()}{', experimental' * (output['driver'] == 'pio')})"
     )
     for segment in output["segments"]:
         yield f"  Pixels {segment['start']}-{segment['start'] + segment['pixels'] - 1}{_traits(segment)}"
@@ -62,6 +67,8 @@ def _output(output: Json) -> Iterator[str]:
         yield f"  Dark     {output['dark_pixels']} of its pixels, which no segment covers"
     verdict = "keeps 30 fps" if output["keeps_30_fps"] else f"does NOT keep 30 fps: {output['split']}"
     yield f"  Wire     {output['wire_ms']:.1f} ms a frame, {output['max_fps']} fps at most; {verdict}"
+    if "likely_fps" in output:
+        yield f"           Probably {output['likely_fps']} fps on a Pi 4, whose SPI is said to pause after each byte"
     yield f"  Power    {output['volts']:g} V, {_amps(output)}"
     if output["pulses_fit"]:
         yield "  Pulses   fit the datasheet"

@@ -15,12 +15,13 @@ from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from
 from bridge.cli.pace import beats
 from bridge.patch.load import load
+from bridge.patch.model import BUDGET_FPS
 from bridge.patch.profiles import PROFILES
 from bridge.render.patterns import Pattern
 from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 from bridge.runtime.web_host import WebHost
-from bridge.status.snapshot import BUDGET_FPS, Json
+from bridge.status.snapshot import Json
 
 _LOOPBACK = "127.0.0.1"
 _COLUMNS = 64

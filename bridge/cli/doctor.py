@@ -3,9 +3,11 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
-from bridge.errors import BridgeError
-from bridge.machine import boot, devices
-from bridge.machine.devices import Finding
+from bridge.errors import BridgeError, UsageError
+from bridge.machine import running
+from bridge.machine.bug_report import bug_report
+from bridge.machine.finding import Finding
+from bridge.machine.survey import survey
 from bridge.network import interfaces, listener, network
 from bridge.patch.model import Patch
 from bridge.protocols import TITLES
@@ -18,13 +20,11 @@ _QUEUED_FRAMES = 4
 
 
 def main(args: Namespace) -> int:
+    if args.json and args.report:
+        raise UsageError("give --json or --report, not both")
     patch = Setup(args.file, interface=args.interface, node=args.node).read()
     warn(patch.warnings)
-    board = devices.this_board()
-    findings = [Finding("board", devices.model())] if board else []
-    findings += devices.inspect(patch.outputs, board)
-    findings += boot.inspect(patch.outputs, board) if board else []
-    findings += _network(patch)
+    findings = [*survey(patch.outputs).findings, *_network(patch)]
     faults = sum(each.fix is not None for each in findings)
     if args.json:
         checks = [
@@ -32,15 +32,22 @@ def main(args: Namespace) -> int:
             | {"boot": [{"file": file, "line": line} for file, line in each.boot]}
             for each in findings
         ]
-        needs_root = any(output.driver != "spi" for output in patch.outputs)
+        needs_root = any(output.driver in ("pwm", "pcm") for output in patch.outputs)
         print(json.dumps({"ok": not faults, "needs_root": needs_root, "checks": checks}, indent=2))
     else:
+        lines = [*bug_report(patch), "Findings"] if args.report else []
         for each in findings:
-            print(f"{'FIX' if each.fix else 'ok':<4}{each.topic:<12}{printable(each.message)}")
-            if each.fix:
-                print(f"{'':16}{each.fix}")
-        print(f"\n{faults} to fix." if faults else "\nThis machine is ready.")
+            lines.append(f"{'FIX' if each.fix else 'ok':<4}{each.topic:<12}{each.message}")
+            lines += [f"{'':16}{each.fix}"] * bool(each.fix)
+        lines += ["", f"{faults} to fix." if faults else "This machine is ready."]
+        text = "\n".join(map(printable, lines))
+        print(f"```\n{_without_token(text, patch)}\n```" if args.report else text)
     return 1 if faults else 0
+
+
+def _without_token(text: str, patch: Patch) -> str:
+    """It is never put in, but a name may be the same word."""
+    return text.replace(patch.web.token, "(token)") if patch.web.token and len(patch.web.token) > 3 else text
 
 
 def _network(patch: Patch) -> Iterator[Finding]:
@@ -70,7 +77,7 @@ def _network(patch: Patch) -> Iterator[Finding]:
         except OSError as error:
             message = f"TCP {patch.web.listen[1]} (the page): {(error.strerror or '').partition(' (')[0]}"
             yield Finding("port", message, "if that is not this bridge, change listen under [web]")
-    most = devices.read("/proc/sys/net/core/rmem_max")
+    most = running.read("/proc/sys/net/core/rmem_max")
     if most.isdigit():
         needed = len(patch.universes) * _QUEUED_FRAMES * _QUEUED_BYTES_A_PACKET
         fix = f"sudo sysctl -w net.core.rmem_max={max(needed, listener.WANTED_BUFFER_BYTES)}"

@@ -93,7 +93,8 @@ def _parser() -> argparse.ArgumentParser:
     export = verb("export", "hand the patch to a desk or a crew", "file")
     export.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help="ending in .mvr, .gdtf or .csv")
 
-    verb("doctor", "is this machine set up for this patch?", "file", "interface", "node", "json")
+    doctor = verb("doctor", "is this machine set up for this patch?", "file", "interface", "node", "json")
+    doctor.add_argument("--report", action="store_true", help="print one block to paste into a bug report")
     return parser
 
 

@@ -35,7 +35,7 @@ def main(args: Namespace) -> None:
                     where,
                     name_universes(output.universes),
                 )
-            for warning in setup.warnings(patch):
+            for warning in service.findings:
                 log.warning("%s", warning)
             heard = ", ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
             log.info("listening for %s, on %s", heard, patch.input.interface or "all interfaces")

@@ -10,7 +10,7 @@ from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
 from bridge.engine import Engine
 from bridge.errors import BridgeError, UsageError
-from bridge.patch.wiring import frame_times
+from bridge.patch.wiring import WirePlan, frame_times
 from bridge.render.patterns import Pattern
 from bridge.render.renderer import MAX_TEST_S
 from bridge.runtime.service import Service
@@ -28,7 +28,7 @@ def main(args: Namespace) -> None:
     patch = replace(patch, input=replace(patch.input, protocols=()))
     seconds = args.seconds or _DEFAULT_S
     # A dry run, so that a wrong name is refused before any hardware is touched.
-    renderer = Engine(patch, frame_times(setup.plan(patch)), 0).renderer
+    renderer = Engine(patch, frame_times(setup.plan(patch)[0]), 0).renderer
     renderer.start_test(pattern, args.output, args.segment, seconds, 0)
     chosen = [chain.output for chain in renderer.chains.values() if chain.override]
     if pattern.name == "order" and len(chosen) > 1:
@@ -58,8 +58,21 @@ def main(args: Namespace) -> None:
     with logging_from(logging.CRITICAL):
         service = Service(replace(setup, path=None), patch)
         with service.started():
-            warn(setup.warnings(patch))
+            warn(map(str, service.findings))
             run_beside(service, find_order if pattern.name == "order" else show)
+            for wire in service.bank.wires if pattern.name != "order" else ():
+                if wire.write_s:
+                    print(_measured(wire.plan, wire.write_s))
+
+
+def _measured(plan: WirePlan, write_s: float) -> str:
+    """Nobody knows yet which of the two a Pi 4's or a Pi 5's SPI does."""
+    unbroken_s, paused_s = (replace(plan.timing, pauses=each).frame_s(plan.lines[0].size) for each in (False, True))
+    return (
+        f'"{plan.lines[0].name}": the quickest write to {plan.device} took {write_s * 1000:.1f} ms, '
+        f"which allows {1 / write_s:.1f} fps. It would take {unbroken_s * 1000:.1f} ms with no gap between bytes, "
+        f"and {paused_s * 1000:.1f} ms with one."
+    )
 
 
 def _ask(colours: list[str], seconds: float) -> str:

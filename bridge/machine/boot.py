@@ -1,64 +1,81 @@
-"""Settings of a Pi that let the bridge start, and then garble its pixels. It only reads."""
+"""Settings of a Pi that let the bridge start, and then garble its pixels."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
-from bridge.hardware.boards import LONGEST_CHAIN, Board
-from bridge.machine import devices
-from bridge.machine.devices import CONFIG_TXT, Finding, boot_fix
+from bridge.hardware.boards import Board
+from bridge.machine import running
+from bridge.machine.config_txt import ConfigTxt
+from bridge.machine.finding import CONFIG_TXT, Finding, boot_fix
+from bridge.machine.pins import I2S_PINS, Holder, turn_off
 from bridge.patch.model import Output
 
 _BLACKLIST = "/etc/modprobe.d/pixelbridge.conf"
-_SECTIONS = {"Pi 3": ("pi3", "pi3+", "pi02"), "Pi 4": ("pi4", "pi400", "cm4"), "Pi 5": ("pi5", "pi500", "cm5")}
+_4K_CORE_MHZ = 550
 
 
-def _settings(board: Board) -> dict[str, str]:
-    """config.txt as the firmware reads it: sections for other boards are skipped, and the last value counts."""
-    settings, applies = {}, True
-    for line in devices.read(CONFIG_TXT).splitlines():
-        line = line.partition("#")[0].strip()
-        if section := re.fullmatch(r"\[(.*)\]", line):
-            applies = section[1].lower() in ("all", *_SECTIONS[board.name])
-        elif applies:
-            for setting in line.removeprefix("dtparam=").split(",") if line.startswith("dtparam=") else [line]:
-                key, _, value = setting.partition("=")
-                settings[key.strip()] = value.strip() or "on"
-    return settings
-
-
-def _turn_off(topic: str, parameter: str, message: str) -> Finding:
-    """Changed where it stands: a dtparam added after a dtoverlay line may go to that overlay."""
-    fix = f"change dtparam={parameter}=on to dtparam={parameter}=off in {CONFIG_TXT}, then reboot"
-    return Finding(topic, message, fix, ((CONFIG_TXT, f"dtparam={parameter}=off"),))
-
-
-def inspect(outputs: Sequence[Output], board: Board) -> Iterator[Finding]:
-    settings = _settings(board)
-    drivers = {output.driver for output in outputs if not output.gpio or board.drives(output.gpio)}
-    if "spi" in drivers and board.pinned_clock:
-        if lacking := [line for line in board.pinned_clock if settings.get(line.split("=")[0]) != line.split("=")[1]]:
-            yield boot_fix(
-                "core clock", "it is not pinned, and SPI pulses stretch when it changes", CONFIG_TXT, *lacking
-            )
-        else:
-            yield Finding("core clock", "it is pinned")
+def inspect(outputs: Sequence[Output], board: Board, config: ConfigTxt, holders: Sequence[Holder]) -> Iterator[Finding]:
+    drivers = {output.driver for output in outputs}
+    if "spi" in drivers and board.core_mhz:
+        yield _core_clock(config, board)
     if "pwm" in drivers:
-        turned_on = settings.get("audio") == "on"
-        if turned_on:
-            yield _turn_off("audio", "audio", "analogue audio is on, and it uses PWM too")
-        if re.search(r"^snd_bcm2835\b", devices.read("/proc/modules"), re.MULTILINE):
-            yield boot_fix("audio", "the analogue audio driver is loaded", _BLACKLIST, "blacklist snd_bcm2835")
-        elif not turned_on:
-            yield Finding("audio", "analogue audio is off")
-    if "pcm" in drivers and settings.get("i2s") == "on":
-        yield _turn_off("audio", "i2s", "I2S audio is on, and it uses PCM too")
-    pins = {output.gpio for output in outputs}
-    if 2 in pins and settings.get("i2c_arm") == "on":
-        yield _turn_off("pin", "i2c_arm", "I2C is on, and it uses GPIO 2 too")
-    if 14 in pins and settings.get("enable_uart") == "1":
-        fix = f"remove enable_uart=1 from {CONFIG_TXT}, then reboot"
-        yield Finding("pin", "the serial port is on, and it uses GPIO 14 too", fix)
-    for output in outputs:
-        if output.pixels > (most := LONGEST_CHAIN.get(output.driver, output.pixels)):
-            message = f'"{output.name}" has {output.pixels} pixels, and {output.driver.upper()} takes about {most}'
-            yield Finding("pin", message, "split the chain over two outputs")
+        yield from _audio(config)
+    for holder in holders:
+        for output in outputs:
+            if shared := holder.contested(output, board):
+                gpio = output.gpio if output.gpio in shared else shared[0]
+                what = "PCM" if output.driver == "pcm" and holder.pins is I2S_PINS else f"GPIO {gpio}"
+                message = f'"{output.name}": {holder.what} is on, and it uses {what} too'
+                yield Finding("audio" if holder.pins is I2S_PINS else "pin", message, holder.fix, holder.boot)
+                break
+
+
+def _core_range(number: Callable[[str], int | None], board: Board) -> tuple[int, int]:
+    """The lowest and highest speed of the core clock, in MHz."""
+    assert board.core_mhz
+    highest = number("core_freq") or number("gpu_freq") or board.core_mhz[1]
+    lowest = (
+        highest
+        if number("force_turbo")
+        else min(number("core_freq_min") or number("gpu_freq_min") or board.core_mhz[0], highest)
+    )
+    return lowest, highest
+
+
+def _core_clock(config: ConfigTxt, board: Board) -> Finding:
+    assert board.core_mhz
+    topic, wanted = "core clock", board.spi_clock_hz // 1_000_000
+    message = "the core clock is not pinned, and SPI pulses stretch when it changes"
+    booted = running.firmware_settings()
+    lowest, highest = _core_range(config.number, board)
+    if (
+        board.name == "Pi 4"
+        and highest < _4K_CORE_MHZ
+        and (setting := config.turning_on("option", "hdmi_enable_4kp60"))
+    ):
+        message = f"{setting} may raise the core clock, and SPI pulses stretch when that changes"
+        return Finding(topic, message, turn_off("", (), setting).fix)
+    runs_pinned = len(set(_core_range(booted.get, board))) == 1 if booted.get("core_freq") else None
+    is_doubtful = any(
+        not each.certain for key in ("core_freq", "core_freq_min") for each in config.candidates("option", key)
+    )
+    if (lowest == highest and runs_pinned is not False) or (runs_pinned and is_doubtful):
+        return Finding(topic, "the core clock is pinned")
+    if lowest == highest:
+        return Finding(topic, message, f"reboot: {CONFIG_TXT} pins it, but the firmware has not read that yet")
+    lines = [f"core_freq={wanted}"] * (config.number("core_freq") != wanted)
+    minimum = config.candidates("option", "core_freq_min")
+    lines += [f"core_freq_min={wanted}"] * (
+        (config.number("core_freq_min") if minimum else board.core_mhz[0]) != wanted
+    )
+    return boot_fix(topic, message, CONFIG_TXT, *lines)
+
+
+def _audio(config: ConfigTxt) -> Iterator[Finding]:
+    is_loaded = running.has_module("snd_bcm2835")
+    if setting := config.turning_on("dtparam", "audio"):
+        holder = turn_off("", (), setting)
+        yield Finding("audio", "analogue audio is on, and it uses PWM too", holder.fix, holder.boot)
+    if is_loaded:
+        yield boot_fix("audio", "the analogue audio driver is loaded", _BLACKLIST, "blacklist snd_bcm2835")
+    elif not setting:
+        yield Finding("audio", "analogue audio is off")

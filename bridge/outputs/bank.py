@@ -15,6 +15,10 @@ _STOP_WAIT_S = 2.0
 def _wire(plan: WirePlan, simulate: bool) -> Wire:
     if simulate:
         return VirtualWire(plan)
+    if plan.timing.driver == "pio":
+        from bridge.outputs.pio import PioDriver  # most rigs have no use for it
+
+        return DrivenWire(plan, PioDriver(plan))
     return DrivenWire(plan, SpiDriver(plan) if plan.timing.driver == "spi" else DmaDriver(plan))
 
 
@@ -52,10 +56,10 @@ class Bank:
         """Keep each wire whose plan stands. The others are swapped on their own threads, so the show never waits."""
         running = {wire.plan: wire for wire in self.wires}
         fresh = {plan: _wire(plan, self._simulate) for plan in plans if plan not in running}
-        sizes = {plan.device or line.gpio: line.size for plan in plans for line in plan.lines}
+        sizes = {plan.place_of(line): line.size for plan in plans for line in plan.lines}
         retired = [wire for plan, wire in running.items() if plan not in plans]
         for wire in retired:
-            wire.stop([sizes.get(wire.plan.device or line.gpio, 0) for line in wire.plan.lines])
+            wire.stop([sizes.get(wire.plan.place_of(line), 0) for line in wire.plan.lines])
         retired += [wire for wire in self._retired if not wire.join(0)]
         self._retired = retired
 

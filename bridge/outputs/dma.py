@@ -18,11 +18,11 @@ from typing import Any
 from bridge.errors import BridgeError
 from bridge.hardware.boards import PWM_CHANNELS
 from bridge.hardware.timing import DMA_WORD_BYTES
+from bridge.outputs.driver import Driver, sleep_until
 from bridge.outputs.mappings import Mappings
 from bridge.patch.wiring import WirePlan
 
 _BYTES_IN_MEMORY_ORDER = 0x18000810  # SK6812_STRIP_BGRW, on a little-endian machine
-_UNKNOWN_BOARD = -3
 
 
 @functools.cache
@@ -34,26 +34,40 @@ def _library() -> tuple[Any, ctypes.CDLL]:
     unlocked = ctypes.CDLL(ws.__file__)
     unlocked.ws2811_render.argtypes = unlocked.ws2811_wait.argtypes = [ctypes.c_void_p]
     unlocked.ws2811_init.argtypes = unlocked.ws2811_fini.argtypes = [ctypes.c_void_p]
-    _mute_c_stderr()
     return ws, unlocked
 
 
-def _mute_c_stderr() -> None:
-    """The library prints each failure as well as returning it, which would fill the log while a fault lasts."""
-    libc = ctypes.CDLL(None)
-    libc.fopen.restype = ctypes.c_void_p
-    with contextlib.suppress(ValueError):
-        stream = ctypes.c_void_p.in_dll(libc, "stderr")
-        stream.value = libc.fopen(os.fsencode(os.devnull), b"w") or stream.value
+class _CErrors:
+    """The library prints the cause of a failure, such as errno, and returns only a code. Printed, it would fill the log
+    while a fault lasts. So C's stderr goes to a small buffer, from which the cause is added to our own message."""
+
+    def __init__(self) -> None:
+        self._libc, self._text = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+        self._libc.fmemopen.restype = ctypes.c_void_p
+        self._stream = ctypes.c_void_p(self._libc.fmemopen(self._text, ctypes.c_size_t(len(self._text)), b"w"))
+        with contextlib.suppress(ValueError):
+            if self._stream:
+                ctypes.c_void_p.in_dll(self._libc, "stderr").value = self._stream.value
+
+    def take(self) -> str:
+        if not self._stream:
+            return ""
+        self._libc.fflush(self._stream)
+        text = self._text.raw[: max(self._libc.ftell(self._stream), 0)]
+        self._libc.rewind(self._stream)
+        return " ".join(text.decode(errors="replace").replace("\n:", ":").strip("\0").split())
 
 
-class DmaDriver:
+_c_errors = functools.cache(_CErrors)
+
+
+class DmaDriver(Driver):
     def __init__(self, plan: WirePlan) -> None:
-        self.plan = plan
-        self.free_at = 0.0
+        super().__init__(plan)
         self._frame_s = plan.frame_s
         self._encoding = [False] * len(plan.lines)
         self._ws, self._unlocked = _library()
+        self._errors = _c_errors()
         self._words = [-(-line.size // DMA_WORD_BYTES) for line in plan.lines]
         self._handle: Any = None
         self._address = 0  # of the handle, once it is initialised
@@ -76,8 +90,9 @@ class DmaDriver:
             ws.ws2811_channel_t_strip_type_set(channel, _BYTES_IN_MEMORY_ORDER)
         ws.ws2811_t_freq_set(self._handle, self.plan.timing.bit_rate)
         ws.ws2811_t_dmanum_set(self._handle, self.plan.dma_channel)
-        with self._mappings.recorded():
-            code = self._unlocked.ws2811_init(int(self._handle))
+        code = self._mappings.initialise(lambda: self._unlocked.ws2811_init(int(self._handle)))
+        if code and (device := ws.ws2811_t_device_get(self._handle)):  # its early failures leave this allocated
+            ctypes.CDLL(None).free(ctypes.c_void_p(int(device)))
         self._check(code)
         self._address = int(self._handle)
         for channel, words in zip(self._channels, self._words, strict=True):
@@ -111,9 +126,7 @@ class DmaDriver:
         self.free_at = time.monotonic() + self._frame_s
 
     def settle(self) -> None:
-        wait_s = self.free_at - time.monotonic()
-        if wait_s > 0:
-            time.sleep(wait_s)
+        sleep_until(self.free_at)
         self._check(self._unlocked.ws2811_wait(self._address))
 
     def close(self) -> None:
@@ -128,7 +141,7 @@ class DmaDriver:
         self._handle, self._address, self._claim = None, 0, -1
 
     def _check(self, code: int) -> None:
-        if code == _UNKNOWN_BOARD:
-            raise BridgeError("rpi_ws281x does not know this board's revision; use SPI instead: gpio = 10")
         if code:
-            raise BridgeError(f"{self.plan.peripheral} failed: {self._ws.ws2811_get_return_t_str(code)}")
+            cause = self._errors.take()
+            message = f"{self.plan.peripheral} failed: {self._ws.ws2811_get_return_t_str(code)}"
+            raise BridgeError(f"{message} ({cause})" if cause else message)

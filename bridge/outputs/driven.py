@@ -92,7 +92,7 @@ class DrivenWire(Wire):
         else:
             self.open()
         if time.monotonic() < self._driver.free_at + _SURELY_FREE_S:
-            self._driver.settle()
+            self._driver.prepare()
         if self._keep is None:
             self._send()
         if self.fault:
@@ -109,8 +109,12 @@ class DrivenWire(Wire):
             frames = self._dequeue(began_at)
         self._refresh_at = began_at + REFRESH_S
         if any(frames):
+            began_at = max(
+                began_at, self._driver.free_at
+            )  # a driver may take a frame while the last is still going out
             self._driver.send(frames)
             self.frame_s += (self._driver.free_at - began_at - self.frame_s) / 16
+            self.write_s = self._driver.write_s
 
     def _fail(self, error: Exception) -> None:
         self._close()

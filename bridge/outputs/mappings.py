@@ -1,13 +1,17 @@
-"""Undoes rpi_ws281x's mappings of /dev/mem.
+"""Undoes what rpi_ws281x leaves behind.
 
 Release 5.0.0 cuts each address to 32 bits before munmap. On a 64-bit system it therefore leaks five mappings a handle,
 which a failing output would turn into the kernel's limit within an hour, and unmaps whatever lies at the cut address.
+
+A failed init also leaves /dev/vcio or /dev/mem open, which would use up the process's descriptors in minutes.
 """
 
 import contextlib
 import ctypes
+import os
+import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 _lock = threading.Lock()  # wires open on their own threads, and must not claim each other's
@@ -23,6 +27,18 @@ def _spans(registers_only: bool) -> set[range]:
     return spans
 
 
+def _library_descriptors() -> set[int]:
+    """Those of its devices. Python's own are told apart by not being inheritable."""
+    found = set()
+    for fd in map(int, os.listdir("/proc/self/fd")):
+        with contextlib.suppress(OSError):
+            if os.get_inheritable(fd) and re.search(
+                r"/dev/(mem|vcio)$|/mailbox-\d+", os.readlink(f"/proc/self/fd/{fd}")
+            ):
+                found.add(fd)
+    return found
+
+
 def would_unmap_others(ours: set[range], mapped: set[range]) -> bool:
     cut = [range(span.start & _LOW_BITS, (span.start & _LOW_BITS) + len(span)) for span in ours]
     return any(each.start < other.stop and other.start < each.stop for each in cut for other in mapped - ours)
@@ -32,12 +48,15 @@ class Mappings:
     def __init__(self) -> None:
         self._ours: set[range] = set()
 
-    @contextlib.contextmanager
-    def recorded(self) -> Iterator[None]:
+    def initialise(self, init: Callable[[], int]) -> int:
+        """Call the library's init, note what it maps, and close what it leaves open if it fails."""
         with _lock:
-            before = _spans(registers_only=True)
-            yield
+            before, descriptors = _spans(registers_only=True), _library_descriptors()
+            code = init()
             self._ours = _spans(registers_only=True) - before
+            for fd in _library_descriptors() - descriptors if code else ():
+                os.close(fd)
+        return code
 
     @contextlib.contextmanager
     def released(self) -> Iterator[bool]:

@@ -1,6 +1,7 @@
 """spidev: four SPI bits for each of the chip's."""
 
 import fcntl
+import math
 import os
 import struct
 import time
@@ -10,6 +11,7 @@ import numpy as np
 
 from bridge.errors import BridgeError
 from bridge.hardware.timing import SPI_SYMBOLS, Timing
+from bridge.outputs.driver import Driver
 from bridge.patch.wiring import WirePlan
 
 _SET_MODE, _SET_WORD_BITS, _SET_SPEED = 0x40016B01, 0x40016B03, 0x40046B04
@@ -29,10 +31,9 @@ class Encoder:
         return self._buffer.data
 
 
-class SpiDriver:
+class SpiDriver(Driver):
     def __init__(self, plan: WirePlan) -> None:
-        self.plan = plan
-        self.free_at = 0.0
+        super().__init__(plan)
         self._encoder = Encoder(plan.timing, plan.lines[0].size)
         self._fd = -1
 
@@ -52,6 +53,7 @@ class SpiDriver:
     def send(self, frames: Sequence[bytes | None]) -> None:
         assert frames[0]
         symbols = self._encoder.encode(frames[0])
+        began_at = time.monotonic()
         try:
             # One write is one transfer. A pause between two could latch half a frame.
             written = os.write(self._fd, symbols)
@@ -60,6 +62,7 @@ class SpiDriver:
         if written < len(symbols):
             raise BridgeError(f"{self.plan.device} took only {written} of {len(symbols)} bytes")
         self.free_at = time.monotonic()
+        self.write_s = min(self.write_s or math.inf, self.free_at - began_at)
 
     def settle(self) -> None:
         """A write returns only when the transfer is over."""

@@ -27,6 +27,7 @@ class Wire(ABC):
         self.lines = [LineState() for _ in plan.lines]
         self.fault: str | None = None
         self.frame_s = plan.frame_s
+        self.write_s: float | None = None  # as its driver has measured it
 
     @abstractmethod
     def submit(self, frames: Mapping[str, bytes]) -> None:

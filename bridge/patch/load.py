@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import Any
 
 from bridge.dmx import MAX_PORT_ADDRESS
+from bridge.hardware.boards import Driver
 from bridge.patch import schema, supplies
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import TomlFile, read_toml
 from bridge.patch.model import Input, Output, Patch, Web
+from bridge.patch.pins import Pins
 from bridge.patch.profiles import ChipShelf, beside
 from bridge.patch.schema import InputTable, OutputTable, SegmentTable, SupplyTable, TopTable, WebTable, read_table
 from bridge.patch.segments import Layout
 from bridge.patch.sheet import read_sheet
-from bridge.patch.wiring import Pin, clashes
 from bridge.text import did_you_mean
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
@@ -52,7 +53,7 @@ class _Reader:
     def __init__(self, file: TomlFile, faults: Faults) -> None:
         self._file, self._faults = file, faults
         self._chips = ChipShelf(faults)
-        self._layout = Layout(faults)
+        self._layout, self._pins = Layout(faults), Pins(faults)
         self._outputs: dict[str, Output] = {}  # the sound ones, by case-folded name
         self._places: dict[str, Place] = {}  # of all that have a name
 
@@ -109,15 +110,10 @@ class _Reader:
     def _read_outputs(self, places: list[Place], defaults: InputTable) -> None:
         tables = [(read_table(OutputTable, place, self._faults), place) for place in places]
         self._limit("pixels", sum(table.pixels for table, _ in tables))
-        pins: list[tuple[Pin, Place]] = []
         for table, place in tables:
             key = table.name.casefold()
-            output = self._output(table, place, defaults)
-            if bool(table.gpio) != bool(table.device) and schema.is_sound(table, place, ("node", "bit_rate")):
-                pin = Pin(
-                    table.name, table.gpio or None, table.device or None, table.bit_rate, table.node.casefold() or None
-                )
-                pins.append((pin, place))
+            driver = self._pins.add(table, place)
+            output = self._output(table, driver, place, defaults)
             if key in self._places:
                 self._faults.add(place, "name", "another output has this name")
                 output = None
@@ -130,16 +126,10 @@ class _Reader:
                     self._layout.add(output, table, "", None, place)
                 else:
                     self._layout.skip("")
-        where = {id(pin): place for pin, place in pins}
-        for pin, key, message in clashes((pin for pin, _ in pins), None):
-            self._faults.add(where[id(pin)], key, message)
+        self._pins.check(list(self._outputs.values()))
 
-    def _output(self, table: OutputTable, place: Place, defaults: InputTable) -> Output | None:
+    def _output(self, table: OutputTable, driver: Driver | None, place: Place, defaults: InputTable) -> Output | None:
         faults, given = self._faults, table.model_fields_set
-        if "gpio" in place.values and "device" in place.values:
-            faults.add(place, "device", "give gpio or device, not both")
-        elif not place.values.keys() & {"gpio", "device"}:
-            faults.add(place, "gpio", f"is missing; give {OutputTable.model_fields['gpio'].description}, or a device")
         chip = self._chips.find(table.chip, place) if table.chip else None
         if chip is None:
             return None
@@ -152,7 +142,8 @@ class _Reader:
             return None
         return Output(
             chip=chip,
-            gpio=table.gpio or None,
+            driver=driver or "spi",
+            gpio=(table.gpio or None) if driver else None,
             device=table.device or None,
             order=table.order or chip.order,
             white_balance=(*table.white_balance, 1.0)[:4],

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Literal
 
 from bridge.dmx import SLOTS
-from bridge.hardware.boards import Driver, driver_for
+from bridge.hardware.boards import Driver
 from bridge.hardware.chips import Chip
 
+BUDGET_FPS = 30
 DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
 LossPolicy = Literal["hold", "black", "fade"]
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
@@ -90,6 +91,7 @@ class Output:
     name: str
     chip: Chip
     pixels: int
+    driver: Driver
     gpio: int | None
     device: str | None
     order: str
@@ -103,10 +105,6 @@ class Output:
     on_loss: LossPolicy
     fade_seconds: float
     segments: tuple[Segment, ...]
-
-    @property
-    def driver(self) -> Driver:
-        return driver_for(self.gpio)
 
     @property
     def pin(self) -> str:

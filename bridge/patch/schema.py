@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
-from bridge.hardware.boards import PINS
+from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.patch import values
 from bridge.patch.faults import Faults, Place
 from bridge.patch.model import DEFAULT_PORTS, Corner, LossPolicy
@@ -34,6 +34,7 @@ def _decimal(low: float, high: float) -> object:
 
 _WHOLE, _DECIMAL = BeforeValidator(values.whole), BeforeValidator(values.decimal)
 _TEXT, _WORD, _LIST = BeforeValidator(values.text), BeforeValidator(values.word), BeforeValidator(values.listed)
+_PIO_PINS = f'or on a Pi 5, with driver = "pio", any from {PIO_PINS[0]} to {PIO_PINS[-1]}'
 _UNIVERSE = f"a universe from 1 to {MAX_UNIVERSE} (Art-Net's first universe, 0:0:0, is universe 1 here)"
 
 Name = Annotated[str, Field(min_length=1, max_length=200, description="text of 1 to 200 characters"), _TEXT]
@@ -162,8 +163,9 @@ class OutputTable(MappingTable):
     pixels: Pixels = 0
     gpio: Annotated[
         Annotated[int, BeforeValidator(values.pin)],
-        Field(description=f"one of {', '.join(map(str, PINS))} (GPIO numbers, not header pins)"),
+        Field(description=f"one of {', '.join(map(str, PINS))} (GPIO numbers, not header pins); " + _PIO_PINS),
     ] = 0
+    driver: Annotated[Literal["spi", "pio", "pwm", "pcm"], Field(description='"spi" or "pio"'), _WORD] = "spi"
     device: Annotated[str, Field(pattern=r"^/[^\x00]+$", description='a path, such as "/dev/spidev0.0"')] = ""
     order: Order = ""
     bit_rate: Annotated[int, _whole(400_000, 1_000_000), _WHOLE] = 800_000

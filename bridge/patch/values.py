@@ -9,7 +9,7 @@ import unicodedata
 from ipaddress import IPv4Network, ip_address
 
 from bridge.dmx import MAX_UNIVERSE, SLOTS
-from bridge.hardware.boards import PINS
+from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.patch.model import slot_at
 from bridge.text import printable
 
@@ -160,6 +160,6 @@ def listen(value: object) -> tuple[str, int] | None:
 
 def pin(value: object) -> object:
     number = whole(value)
-    if number not in PINS:
+    if number not in (*PINS, *PIO_PINS):
         raise ValueError
     return number

@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
-from bridge.hardware.boards import BOARDS, PWM_CHANNELS, SPI_PINS, Board, driver_for
-from bridge.hardware.timing import Timing, timing
+from bridge.hardware.boards import BOARDS, PIO_DEVICE, PWM_CHANNELS, SPI_PINS, Board, Driver
+from bridge.hardware.timing import Timing, pio_timing, timing
 from bridge.patch.model import Output
+
+SHARED = "PWM", "PIO"  # peripherals that carry several lines, at one bit rate
 
 
 @dataclass(frozen=True)
@@ -14,6 +16,7 @@ class Pin:
     """What decides whether two outputs can live on one machine."""
 
     name: str
+    driver: Driver
     gpio: int | None
     device: str | None
     bit_rate: int
@@ -29,7 +32,7 @@ class Line:
 
 @dataclass(frozen=True)
 class WirePlan:
-    """One peripheral. PWM may carry two lines, which start together."""
+    """One peripheral. PWM may carry two lines and PIO 24, which start together."""
 
     peripheral: str
     device: str | None
@@ -41,10 +44,14 @@ class WirePlan:
     def frame_s(self) -> float:
         return self.timing.frame_s(max(line.size for line in self.lines))
 
+    def place_of(self, line: Line) -> str | int | None:
+        """What stays the same for a strip across reloads."""
+        return self.device if self.timing.driver == "spi" and self.device else line.gpio
 
-def spi_device(gpio: int | None, device: str | None, board: Board | None) -> str | None:
-    bus = board.spi_buses.get(gpio or -1) if board else 0 if gpio == 10 else None
-    return device or (None if bus is None else f"/dev/spidev{bus}.0")
+
+def spi_device(pin: Pin | Output, board: Board | None) -> str | None:
+    bus = board.spi_buses.get(pin.gpio or -1) if board else 0 if pin.gpio == 10 else None
+    return pin.device or (None if bus is None or pin.driver != "spi" else f"/dev/spidev{bus}.0")
 
 
 def spi_bus(device: str | None) -> int | None:
@@ -52,57 +59,86 @@ def spi_bus(device: str | None) -> int | None:
     return int(found[1]) if found else None
 
 
-def peripheral(gpio: int | None, device: str | None, board: Board | None) -> str:
-    if driver_for(gpio) != "spi":
-        return driver_for(gpio).upper()
-    device = spi_device(gpio, device, board)
+def peripheral(pin: Pin | Output, board: Board | None) -> str:
+    if pin.driver != "spi":
+        return pin.driver.upper()
+    device = spi_device(pin, board)
     bus = spi_bus(device)
-    return f"SPI{bus}" if bus is not None else device or f"the SPI bus of GPIO {gpio}"
+    return f"SPI{bus}" if bus is not None else device or f"the SPI bus of GPIO {pin.gpio}"
 
 
-def clashes(pins: Iterable[Pin], board: Board | None) -> Iterator[tuple[Pin, str, str]]:
+def gpios(pin: Pin | Output, board: Board | None) -> Sequence[int]:
+    """All that it takes. An SPI bus has a clock and more."""
+    if pin.driver != "spi":
+        return [pin.gpio] if pin.gpio else []
+    buses = board.spi_buses if board else {10: 0}
+    mosi = pin.gpio or next((gpio for gpio, bus in buses.items() if bus == spi_bus(pin.device)), -1)
+    return SPI_PINS.get(mosi, ())
+
+
+def claims(pin: Pin | Output, board: Board | None) -> list[str]:
+    """What no other output may use."""
+    part = f"PWM channel {PWM_CHANNELS[pin.gpio or 0]}" if pin.driver == "pwm" else peripheral(pin, board)
+    return [part] * (part not in SHARED) + [f"GPIO {gpio}" for gpio in gpios(pin, board)]
+
+
+def clashes(pins: Iterable[Pin | Output], board: Board | None) -> Iterator[tuple[Pin | Output, str, str]]:
     """Each output that cannot run beside an earlier one, with the key at fault and the reason."""
-    users: dict[str, list[Pin]] = {}
+    users: dict[str, list[Pin | Output]] = {}
     for pin in pins:
-        part = peripheral(pin.gpio, pin.device, board)
-        claims = [f"PWM channel {PWM_CHANNELS[pin.gpio]}" if pin.gpio in PWM_CHANNELS else part]
-        claims += [f"GPIO {gpio}" for gpio in SPI_PINS.get(pin.gpio or -1, [pin.gpio]) if gpio is not None]
-        for claim in [*claims, *(["PWM"] if part == "PWM" else [])]:
+        part = peripheral(pin, board)
+        for claim in claims(pin, board) + [part] * (part in SHARED):
             near = (other for other in users.get(claim, []) if None in (pin.node, other.node) or pin.node == other.node)
             other = next(near, None)
-            if other and claim != "PWM":
-                remedy = "move one of them: GPIO 18, 13, 21 and 10 run side by side (on a Pi 5: 10, 2, 6, 14 and 20)"
-                yield pin, "device" if pin.device else "gpio", f'{claim} is already used by "{other.name}"; {remedy}'
+            if other and claim not in SHARED:
+                yield pin, "device" if pin.device else "gpio", f'{claim} is already used by "{other.name}"'
                 break
             if other and other.bit_rate != pin.bit_rate:
-                yield pin, "bit_rate", f'must equal the {other.bit_rate} of "{other.name}": PWM has one clock'
+                yield pin, "bit_rate", f'must equal the {other.bit_rate} of "{other.name}": {part} has one clock'
             users.setdefault(claim, []).append(pin)
 
 
-def possible_boards(output: Output, board: Board | None) -> list[Board]:
-    """This board if it has the pin; otherwise all that do."""
-    able = [each for each in BOARDS if output.gpio is None or each.drives(output.gpio)]
-    return [board] if board in able else able
+def possible_boards(outputs: Sequence[Output], board: Board | None) -> list[Board]:
+    """This board if it has the outputs' pins; otherwise all that do."""
+    able = [each for each in (board, *BOARDS) if each and all(each.drives(o.driver, o.gpio) for o in outputs)]
+    return [board] if board and board in able else able
 
 
-def slowest_timing(output: Output, board: Board | None) -> Timing:
-    timings = (timing(output.driver, each, output.chip, output.bit_rate) for each in possible_boards(output, board))
-    return max(timings, key=lambda each: each.symbol_ns)
+def timing_on(members: Sequence[Output], board: Board, is_known: bool = True) -> Timing:
+    """Of the outputs that share one peripheral. A `device` says nothing of its bus unless the board is known."""
+    first = members[0]
+    if first.driver == "pio":
+        found = pio_timing(frozenset(output.chip for output in members), first.bit_rate)
+        assert found, "a patch is refused if no timing fits"
+        return found
+    pauses = bool(is_known or first.gpio) and board.lacks_dma(spi_bus(spi_device(first, board)))
+    reset_us = max(output.chip.reset_us for output in members)
+    return replace(timing(first.driver, board, first.chip, first.bit_rate), reset_us=reset_us, pauses=pauses)
+
+
+def by_peripheral(outputs: Iterable[Output], board: Board | None) -> dict[str, list[Output]]:
+    shared: dict[str, list[Output]] = {}
+    for output in sorted(outputs, key=lambda each: (each.driver == "pwm") * PWM_CHANNELS.get(each.gpio or -1, 0)):
+        shared.setdefault(peripheral(output, board), []).append(output)
+    return shared
+
+
+def boards_for(members: Sequence[Output], board: Board | None, likely: Sequence[Board]) -> list[Board]:
+    """`likely` are the boards that have all the machine's pins, of which there may be none."""
+    return list(likely) if likely and not board else possible_boards(members, board)
 
 
 def plan_wires(outputs: Sequence[Output], board: Board | None) -> list[WirePlan]:
-    shared: dict[str, list[Output]] = {}
-    for output in outputs:
-        shared.setdefault(peripheral(output.gpio, output.device, board), []).append(output)
-    plans = []
+    """Where the board is not known, each wire is as slow as on the least favourable one."""
+    plans, likely = [], possible_boards(outputs, board)
+    shared = by_peripheral(outputs, board)
     for part, members in shared.items():
-        members.sort(key=lambda output: PWM_CHANNELS.get(output.gpio or -1, 0))
-        first = members[0]
-        pace = replace(slowest_timing(first, board), reset_us=max(output.chip.reset_us for output in members))
+        boards = boards_for(members, board, likely)
+        pace = max((timing_on(members, each, each is board) for each in boards), key=lambda each: each.frame_s(1024))
         lines = tuple(Line(output.name, output.gpio, output.size) for output in members)
-        # Channel 10 is the one that rpi_ws281x recommends; others, such as 5, may belong to the SD card.
-        dma_channel = None if first.driver == "spi" else 9 if part == "PCM" and "PWM" in shared else 10
-        plans.append(WirePlan(part, spi_device(first.gpio, first.device, board), dma_channel, pace, lines))
+        device = PIO_DEVICE if part == "PIO" else spi_device(members[0], board)
+        dma_channel = boards[0].dma_channels[part == "PCM" and "PWM" in shared] if part in ("PWM", "PCM") else None
+        plans.append(WirePlan(part, device, dma_channel, pace, lines))
     return plans
 
 

@@ -33,7 +33,7 @@ class Service:
     def __init__(self, setup: Setup, patch: Patch) -> None:
         system.tune()
         self.setup = setup
-        plans = setup.plan(patch)
+        plans, self.findings = setup.plan(patch)
         self.network = Network(patch.input)  # before the hardware: a second bridge must not disturb the first
         self.bank = Bank(plans, setup.simulate, lambda: system.go_real_time(system.WIRE_PRIORITY))
         self.engine = Engine(patch, frame_times(plans), time.monotonic())
@@ -85,8 +85,9 @@ class Service:
         """Everything that a viewer shows, copied so that it can leave the loop's thread."""
         readings = self._readings()
         status = snapshot.status(self.engine, readings, self._diagnosis, now)
+        machine = [{"topic": each.topic, "message": each.message, "fix": each.fix} for each in self.findings]
         return {
-            "status": status | {"simulated": self.setup.simulate},
+            "status": status | {"simulated": self.setup.simulate, "machine": machine},
             "frames": [readings.wires[name].shown or b"" for name in self.engine.renderer.chains],
             "levels": snapshot.levels(self.engine),
         }
@@ -106,7 +107,8 @@ class Service:
         files = self.engine.patch.files
         try:
             patch = self.setup.read()
-            files, plans = patch.files, self.setup.plan(patch)
+            files = patch.files
+            plans, findings = self.setup.plan(patch)
             self.loop.call(lambda now: self._apply(patch, plans, now))
         except Exception as error:  # whatever is wrong with the new patch, the show goes on with the old
             faults = (str(error) if isinstance(error, BridgeError) else repr(error)).split("\n")
@@ -115,8 +117,9 @@ class Service:
                 log.error("%s", line)
             return (*files, *error.files) if isinstance(error, PatchError) else files
         log.info("reloaded %s", self.setup.path)
-        for warning in patch.warnings:
+        for warning in (*patch.warnings, *(each for each in findings if each not in self.findings)):
             log.warning("%s", warning)
+        self.findings = findings
         if self._needs_restart:
             log.warning("the change to %s needs a restart; the rest is applied", ", ".join(self._needs_restart))
         return files

@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from bridge.errors import BridgeError, UsageError
-from bridge.machine import boot, devices
+from bridge.machine.finding import Finding
+from bridge.machine.survey import survey
 from bridge.patch import values
 from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch
@@ -62,17 +63,11 @@ class Setup:
                 ) from None
         return patch
 
-    def warnings(self, patch: Patch) -> list[str]:
-        """What on this machine may garble the patch's pixels."""
-        board = None if self.simulate else devices.this_board()
-        findings = boot.inspect(patch.outputs, board) if board else ()
-        return [f"{each.topic}: {each.message}; {each.fix}" for each in findings if each.fix]
-
-    def plan(self, patch: Patch) -> list[WirePlan]:
-        """Raises if this machine cannot drive the patch. It opens nothing."""
-        board = devices.this_board()
-        if not self.simulate:
-            faults = [f"{each.message}; {each.fix}" for each in devices.inspect(patch.outputs, board) if each.fix]
-            if faults:
-                raise BridgeError("\n".join(faults))
-        return plan_wires(patch.outputs, None if self.simulate else board)
+    def plan(self, patch: Patch) -> tuple[list[WirePlan], list[Finding]]:
+        """The wires, and what may garble their pixels. Raises if this machine cannot drive them. It opens nothing."""
+        if self.simulate:
+            return plan_wires(patch.outputs, None), []
+        found = survey(patch.outputs)
+        if fatal := [str(each) for each in found.faults if each.fatal]:
+            raise BridgeError("\n".join(fatal))
+        return plan_wires(patch.outputs, found.board), found.faults

@@ -1,39 +1,33 @@
 """What `check` says about a patch. It is `check --json`, so its field names are public."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from bridge.dmx import artnet_notation
 from bridge.hardware.boards import Board
-from bridge.hardware.timing import timing
+from bridge.patch.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.geometry import Index, pixel_slots
-from bridge.patch.model import Input, Output, Patch, Segment, address_of, label
-from bridge.patch.wiring import frame_times, plan_wires, possible_boards, slowest_timing
-from bridge.status.snapshot import BUDGET_FPS, Json
-
-_OTHER_BIT_RATES = 800_000, 900_000, 400_000
+from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, address_of, label
+from bridge.patch.wiring import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
+from bridge.status.snapshot import Json
 
 
-def report(patch: Patch, board: Board | None) -> Json:
-    """Where the board is not known, each figure is that of the least favourable board with the pin."""
+def report(patch: Patch, board: Board | None, is_free: IsFree | None = None) -> Json:
+    """Where the board is not known, each figure is that of the least favourable board with the patch's pins."""
     board = None if patch.nodes else board
-    frame_s: dict[str, float] = {}
-    ddp: dict[str, Index] = {}  # by output: the slots that DDP feeds on its node
+    outputs: dict[str, Json] = {}
     nodes = []
     for node in patch.nodes or [""]:
         share = patch.share(node)
-        for name, seconds in frame_times(plan_wires(share.outputs, board)).items():
-            frame_s[name] = max(seconds, frame_s.get(name, 0))
-        if "ddp" in patch.input.protocols:
-            ddp |= dict.fromkeys((each.name for each in share.outputs), pixel_slots(share.outputs))
+        for each in _outputs(share, board, Advisor(share.outputs, board, is_free)):
+            outputs[each["name"]] = max(outputs.get(each["name"], each), each, key=lambda one: float(one["wire_ms"]))
         nodes.append({"name": node, "outputs": [output.name for output in share.outputs], **_totals(share)})
     return {
         "ok": True,
         "name": patch.name,
         **_totals(patch),
-        "outputs": [
-            _output(each, patch.input, frame_s[each.name], board, ddp.get(each.name)) for each in patch.outputs
-        ],
+        "outputs": [outputs[each.name] for each in patch.outputs],
         "supplies": [
             {
                 "name": supply.name,
@@ -49,12 +43,31 @@ def report(patch: Patch, board: Board | None) -> Json:
     }
 
 
+class _Wire(NamedTuple):
+    members: Sequence[Output]
+    boards: Sequence[Board]  # that it may be on
+    is_known: bool  # there is one, and it is this machine
+    frame_s: float
+
+
+def _outputs(share: Patch, board: Board | None, advisor: Advisor) -> list[Json]:
+    ddp = pixel_slots(share.outputs) if "ddp" in share.input.protocols else None
+    frame_s, likely = frame_times(plan_wires(share.outputs, board)), possible_boards(share.outputs, board)
+    found = []
+    for members in by_peripheral(share.outputs, board).values():
+        boards = boards_for(members, board, likely)
+        wire = _Wire(members, boards, boards[0] is board, frame_s[members[0].name])
+        found += [
+            _output(each, share.input, ddp) | _speed(each, wire) | _pulses(each, wire, advisor) for each in members
+        ]
+    return found
+
+
 def _totals(patch: Patch) -> Json:
     return {"pixels": sum(output.pixels for output in patch.outputs), "universes": sorted(patch.universes)}
 
 
-def _output(output: Output, settings: Input, frame_s: float, board: Board | None, ddp: Index | None) -> Json:
-    faults = _pulse_faults(output, board)
+def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
     return {
         "name": output.name,
         "node": output.node,
@@ -66,10 +79,6 @@ def _output(output: Output, settings: Input, frame_s: float, board: Board | None
         "dark_pixels": output.pixels - sum(segment.pixels for segment in output.segments),
         "universes": sorted(output.universes),
         "segments": [_segment(segment, settings) | _ddp_bytes(segment, settings, ddp) for segment in output.segments],
-        "wire_ms": round(frame_s * 1000, 2),
-        "max_fps": round(1 / frame_s, 1),
-        "keeps_30_fps": frame_s <= 1 / BUDGET_FPS,
-        "split": _split(output, board) if frame_s > 1 / BUDGET_FPS else None,
         "volts": output.chip.volts,
         "white_amps": round(output.pixels * output.chip.white_ma / 1000, 2),
         "idle_amps": round(output.pixels * output.chip.idle_ma / 1000, 2),
@@ -79,9 +88,6 @@ def _output(output: Output, settings: Input, frame_s: float, board: Board | None
         "white_balance": list(output.white_balance[: len(output.order)]),
         "dither": output.dither,
         "on_loss": output.on_loss,
-        "pulses_fit": not faults,
-        "pulse_faults": faults,
-        "pulse_remedy": _pulse_remedy(output, board) if faults else None,
     }
 
 
@@ -124,30 +130,39 @@ def _ddp_bytes(segment: Segment, settings: Input, slots: Index | None) -> Json:
     return {"ddp": {"first": first, "last": last}}
 
 
-def _split(output: Output, board: Board | None) -> str:
-    most = slowest_timing(output, board).most_bytes(1 / BUDGET_FPS) // len(output.order)
+def _speed(output: Output, wire: _Wire) -> Json:
+    keeps_up = wire.frame_s <= 1 / BUDGET_FPS
+    paces = [
+        likely_timing(wire.members, each) if wire.is_known or output.gpio else timing_on(wire.members, each, False)
+        for each in wire.boards
+    ]
+    likely_s = max(each.frame_s(output.size) for each in paces)
+    most = min(each.most_bytes(1 / BUDGET_FPS) for each in paces) // len(output.order)
+    return {
+        "wire_ms": round(wire.frame_s * 1000, 2),
+        "max_fps": round(1 / wire.frame_s, 1),
+        "keeps_30_fps": keeps_up,
+        "split": None if keeps_up else _split(output, most),
+    } | ({"likely_fps": round(1 / likely_s, 1)} if output.driver == "spi" and likely_s > 1.05 * wire.frame_s else {})
+
+
+def _split(output: Output, most: int) -> str:
     if output.pixels <= most:
-        return (
-            "the two PWM channels start together, so the longer chain sets the pace; split that one, or move this one"
-        )
+        return f"the {output.driver.upper()} chains start together, so the longest sets the pace; split that one"
     parts = math.ceil(output.pixels / most)
     each = math.ceil(output.pixels / parts)
     return f"split it into {parts} chains of about {each} pixels; this pin keeps 30 fps up to {most}"
 
 
-def _pulse_faults(output: Output, board: Board | None) -> list[str]:
-    return [
+def _pulses(output: Output, wire: _Wire, advisor: Advisor) -> Json:
+    faults = [
         f"{fault} on a {each.name}"
-        for each in possible_boards(output, board)
-        for fault in timing(output.driver, each, output.chip, output.bit_rate).faults(output.chip)
+        for each in wire.boards
+        for fault in pulse_faults(output, wire.members, each, wire.is_known)
     ]
-
-
-def _pulse_remedy(output: Output, board: Board | None) -> str:
-    remedies = []
-    on_spi = replace(output, gpio=10, device=None, bit_rate=_OTHER_BIT_RATES[0])
-    if output.driver != "spi" and not _pulse_faults(on_spi, board):
-        remedies.append("move it to an SPI pin (such as gpio = 10)")
-    if rate := next((r for r in _OTHER_BIT_RATES if not _pulse_faults(replace(output, bit_rate=r), board)), None):
-        remedies.append(f"set bit_rate = {rate}" + " (long chains may glitch at that rate)" * (rate > 800_000))
-    return ", or ".join(remedies) or "no pin or usual bit_rate fits this chip; try it, and watch for glitches"
+    remedies = [advisor.move(output, fitting=True), advisor.bit_rate(output, wire.boards)] if faults else []
+    remedy = (
+        ", or ".join(filter(None, remedies))
+        or "no free pin and no bit_rate fits this chip; try it, and watch for glitches"
+    )
+    return {"pulses_fit": not faults, "pulse_faults": faults, "pulse_remedy": remedy if faults else None}

@@ -9,7 +9,7 @@ from bridge import __version__
 from bridge.dmx import artnet_notation
 from bridge.engine import Engine
 from bridge.patch import geometry
-from bridge.patch.model import Patch, Supply
+from bridge.patch.model import BUDGET_FPS, Patch, Supply
 from bridge.protocols.events import Header
 from bridge.render.chain import Chain
 from bridge.render.power import amps
@@ -19,7 +19,6 @@ from bridge.status.readings import Rates, Readings
 from bridge.status.sources import source_name, sources_on
 
 Json = dict[str, Any]
-BUDGET_FPS = 30
 DROP_REASONS = (
     "malformed",
     "late",

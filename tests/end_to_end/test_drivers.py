@@ -1,8 +1,11 @@
 """The real command and the real drivers, on the emulated Pi."""
 
+import contextlib
 import random
+import re
 import signal
 import socket
+from pathlib import Path
 
 import pytest
 import sacn
@@ -19,6 +22,7 @@ LINES = {
     "pi4": DMA | {10: "spidev0.0", 2: "spidev3.0"},
     "pi5": {10: "spidev0.0", 2: "spidev2.0", 6: "spidev3.0", 14: "spidev5.0", 20: "spidev1.0"},
 }
+WITHOUT_DMA = {"pi4": "spidev3.0", "pi5": "spidev5.0"}
 FOUR = "".join(output(line, gpio=gpio) for gpio, line in LINES["pi3"].items())
 
 
@@ -54,7 +58,7 @@ def test_random_levels_come_out_byte_for_byte(node, board, sender):
             bridge.wait_for(grb(levels[: sizes[gpio] * 3]), line)
 
     sender(bridge.ip, [levels[at : at + 510] for at in range(0, len(levels), 510)], wait)
-    for line in LINES[board].values():
+    for line in set(LINES[board].values()) - {WITHOUT_DMA.get(board)}:
         for chip in wire.CHIPS if line.startswith("spi") else ("ws2815", "ws2813"):
             assert wire.timing_faults(bridge.frames(line), wire.CHIPS[chip]) == set()
 
@@ -173,3 +177,52 @@ def test_a_port_in_use(node):
 @pytest.mark.parametrize("gpio", [18, 10])
 def test_two_programs_never_share_a_wire(node, gpio):
     assert "in use by another Pixelbridge" in refusal(node(output(gpio=gpio)).start().call("test"))
+
+
+@pytest.mark.parametrize(
+    ("gpio", "line", "quirks", "clocks"),
+    [(10, "spidev0.0", "", 8), (10, "spidev0.0", "spi-gaps", 9), (2, "spidev3.0", "", 9)],
+)
+def test_test_prints_how_long_a_write_took_and_colours_survive_a_gap_between_bytes(node, gpio, line, quirks, clocks):
+    bridge = node(output(gpio=gpio), quirks=quirks)
+    told = bridge.call("test", "ff8001", "--seconds", "1").stdout
+    assert float(re.search(r"took (\S+) ms", told)[1]) >= round(12_417 * clocks * 316e-6, 1)
+    assert "31.4 ms with no gap between bytes, and 35.3 ms with one" in told
+    first = bridge.frames(line)[0]
+    assert (first.data, first.pulses_ns["t1l"]) == (b"\x80\xff\x01" * 1024, {316, 632} if clocks == 9 else {316})
+
+
+@pytest.mark.parametrize("kernel_dma", [(2, 4, 5, 8, 9), (2, 4, 5, 8, 9, 10, 11)], ids=["stock", "with a sound card"])
+def test_pwm_and_pcm_keep_clear_of_the_kernels_dma_channels_on_a_pi_3(node, kernel_dma):
+    bridge = node(output("a", 1) + output("b", 1, gpio=21), "pi3", kernel_dma=kernel_dma).start()
+    bridge.send(desk.art_dmx(0, b"\1\1\1"))
+    for line in ("pwm0", "pcm"):
+        bridge.wait_for(b"\1\1\1", line)
+
+
+@pytest.mark.parametrize(("gpio", "line", "pixels"), [(18, "pwm0", 3637), (21, "pcm", 7278)])
+def test_the_longest_chain_that_is_allowed_is_lit_to_its_end(node, gpio, line, pixels):
+    bridge = node(output(gpio=gpio, pixels=pixels))
+    assert bridge.call("test", "white", "--seconds", "1").returncode == 0
+    assert bridge.frames(line)[0].data.rstrip(b"\0") == b"\xff" * 3 * pixels
+
+
+def test_the_librarys_own_words_for_a_fault_are_kept(node):
+    assert "mmap() failed (mmap error: Operation not permitted)" in refusal(
+        node(output(), quirks="no-mmap").call("run")
+    )
+
+
+@pytest.mark.parametrize("quirk", ["no-gpu-memory", "no-mmap"])
+def test_retries_leak_no_descriptor(node, quirk):
+    bridge = node(output(pixels=1, gpio=10)).start()
+    (bridge.folder / "quirks").write_text(quirk)
+    bridge.save(output(pixels=1))
+    until(lambda: "trying again" in bridge.log)
+    failed_at = bridge.status()["uptime_s"]
+    until(lambda: bridge.status()["uptime_s"] > failed_at + 1.5)
+    links = []
+    for fd in Path(f"/proc/{bridge.process.pid}/fd").iterdir():
+        with contextlib.suppress(FileNotFoundError):
+            links.append(fd.readlink().name)
+    assert max(links.count("vcio"), links.count("mem") - 1) <= 1  # those of an attempt that is under way

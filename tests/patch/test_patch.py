@@ -66,7 +66,7 @@ def test_all_faults_come_together_with_line_key_value_and_remedy(faults):
         "(Art-Net's first universe, 0:0:0, is universe 1 here)",
         'patch.toml:7: [[output]] "truss": chip = "ws2185": unknown chip; did you mean "ws2815"?',
         'patch.toml:13: [[output]] "wall": gpio = 12: PWM channel 0 is already used by "truss"; '
-        "move one of them: GPIO 18, 13, 21 and 10 run side by side (on a Pi 5: 10, 2, 6, 14 and 20)",
+        "move the chain to a PWM pin: gpio = 13",
     ]
 
 

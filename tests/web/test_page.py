@@ -99,3 +99,7 @@ def test_it_says_when_it_is_stale_and_comes_back_by_itself(node, visit):
     bridge.start()
     expect(page.locator("#outputs h2")).to_contain_text("renamed")
     expect(page.locator("#stale")).to_be_hidden()
+
+
+def test_findings_about_the_machine_are_shown(node, visit):
+    expect(visit(node(output(pixels=1)).start()).locator("#hints")).to_contain_text("Analogue audio is on")

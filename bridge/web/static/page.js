@@ -41,21 +41,26 @@ function showState(text, tone) {
 
 const withCode = (text) => text.split("`").map((part, at) => (at % 2 ? make("code", "", part) : part));
 
+const sentence = (text) => `${text[0].toUpperCase()}${text.slice(1)}.`;
+const asHint = ({ message, fix }) => ({ level: "warning", message: sentence(message), fix: `To fix it: ${fix}` });
+
 function showStatus(status) {
   document.title = status.name;
   fill(byId("name"), status.name);
   fill(byId("about"), `Pixelbridge ${status.version}${status.simulated ? " · simulated strips" : ""}`);
-  const has = (level) => status.hints.some((hint) => hint.level === level);
+  const hints = [...status.hints, ...status.machine.map(asHint)];
+  const has = (level) => hints.some((hint) => hint.level === level);
   if (has("error")) showState("Fault", "error");
   else if (has("warning")) showState("Needs a look", "warning");
   else if (status.universes.some((universe) => universe.state === "live")) showState("All well", "good");
   else showState("Waiting for a desk", "");
-  fill(byId("hints"), ...status.hints.map((hint) => (
+  fill(byId("hints"), ...hints.map((hint) => (
     make("div", `hint ${hint.level}`, make("p", "", hint.message), make("p", "", ...withCode(hint.fix)))
   )));
   const unused = Object.entries(status.dropped).filter(([, count]) => count);
   fill(byId("counts"), [
     `${status.packets.sacn} sACN and ${status.packets.artnet} Art-Net packets`,
+    ...("ddp" in status.packets ? [`${status.packets.ddp} DDP packets`] : []),
     ...unused.map(([reason, count]) => `${count} ${reason.replaceAll("_", " ")}`),
   ].join(" · "));
 }
