@@ -10,16 +10,23 @@ from pathlib import Path
 
 
 def amend(name: str, text: str, line: str) -> str:
-    key = line.rpartition("=")[0] + "="
+    key = "".join(line.rpartition("=")[:2])
     if name == "cmdline.txt":  # one line, or the kernel reads only the first
         return " ".join([*(word for word in text.split() if not word.startswith(key)), line]) + "\n"
     if line.endswith("=off"):
-        setting = re.escape(key.removeprefix("dtparam="))
-        return re.sub(rf"^(\s*dtparam=(?:.*,)?{setting})on\b", r"\1off", text, flags=re.MULTILINE)
-    if line in text.rpartition("[all]")[2].split("\n[")[0].splitlines():
+        name = re.escape(key.removeprefix("dtparam=").rstrip("="))
+        return re.sub(
+            rf"^(\s*(?:dtparams?|device_tree_param)\s*=(?:[^#\n]*,)?\s*{name})(=\w*)?(?=[,#\s]|$)",
+            r"\1=off",
+            text,
+            flags=re.MULTILINE,
+        )
+    # An include may end under a filter of its own.
+    scopes = re.findall(r"^\s*(\[.*\]|include\s)", text, re.MULTILINE)
+    reopen = "[all]\n" if scopes and scopes[-1] != "[all]" else ""
+    last_word = [each for each in text.rpartition("[all]")[2].splitlines() if each.startswith(key)]
+    if not reopen and (line in last_word if key in ("dtoverlay=", "") else last_word[-1:] == [line]):
         return text  # already asked for, and waiting for a reboot
-    sections = re.findall(r"^\[.*\]", text, re.MULTILINE)
-    reopen = "[all]\n" if sections and sections[-1] != "[all]" else ""
     return f"{text.rstrip()}\n{reopen}{line}\n".lstrip("\n")
 
 

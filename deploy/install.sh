@@ -40,6 +40,7 @@ home=$root/opt/pixelbridge
 patch=$root/etc/pixelbridge/patch.toml
 unit=$root/etc/systemd/system/pixelbridge.service
 tuning=$root/etc/sysctl.d/60-pixelbridge.conf
+rules=$root/etc/udev/rules.d/60-pixelbridge.rules
 launcher=$root/usr/local/bin/pixelbridge
 stamp=$(date +%Y%m%d-%H%M%S)-$$
 scratch=$(mktemp -d)
@@ -99,6 +100,7 @@ place_files() {
   change ln -sfn ../../../opt/pixelbridge/current/bin/pixelbridge "$launcher"
   change install -D -m 644 "$here/pixelbridge.service" "$unit"
   change install -D -m 644 "$here/60-pixelbridge.conf" "$tuning"
+  change install -D -m 644 "$here/60-pixelbridge.rules" "$rules"
   if grep -q '"needs_root": true' "$scratch/doctor.json"; then
     change install -D -m 644 "$here/dma.conf" "$unit.d/dma.conf"
   else
@@ -126,6 +128,8 @@ configure_boot() {
 start() {
   local old
   on_this_machine groupadd --force --system spi
+  on_this_machine groupadd --force --system gpio
+  on_this_machine udevadm trigger --subsystem-match=rp1-pio
   on_this_machine sysctl --quiet --load "$tuning"
   on_this_machine systemctl daemon-reload
   on_this_machine systemctl enable pixelbridge
@@ -148,7 +152,7 @@ for each in json.load(sys.stdin)["checks"]:
 
 uninstall() {
   [[ ! -e $unit ]] || on_this_machine systemctl disable --now pixelbridge
-  change rm -rf "$home" "$unit" "$unit.d/dma.conf" "$tuning" "$launcher"
+  change rm -rf "$home" "$unit" "$unit.d/dma.conf" "$tuning" "$rules" "$launcher"
   [[ ! -d $unit.d ]] || change rmdir --ignore-fail-on-non-empty "$unit.d"
   on_this_machine systemctl daemon-reload
   $dry || echo "Removed. ${patch%/*} and the boot configuration are kept."

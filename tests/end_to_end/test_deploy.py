@@ -1,4 +1,5 @@
 import os
+import runpy
 import site
 import subprocess
 import sys
@@ -118,3 +119,19 @@ def test_shellcheck():
         ["shellcheck", DEPLOY / "install.sh", *(PROJECT / ".ci").iterdir()], capture_output=True, text=True
     )
     assert (result.returncode, result.stdout) == (0, "")
+
+
+@pytest.mark.parametrize(
+    ("before", "line", "after"),
+    [
+        ("dtparam=audio\n", "dtparam=audio=off", "dtparam=audio=off\n"),
+        ("dtparam=i2c=true,audio=1,spi # audio\n", "dtparam=audio=off", "dtparam=i2c=true,audio=off,spi # audio\n"),
+        ("dtparam=i2c_arm=on,i2c\r\n", "dtparam=i2c=off", "dtparam=i2c_arm=on,i2c=off\r\n"),
+        ("core_freq=250\ncore_freq=400\n", "core_freq=250", "core_freq=250\ncore_freq=400\ncore_freq=250\n"),
+        ("include more.txt\n", "core_freq=250", "include more.txt\n[all]\ncore_freq=250\n"),
+        ("dtoverlay=spi0-1cs\ndtoverlay=x\n", "dtoverlay=spi0-1cs", "dtoverlay=spi0-1cs\ndtoverlay=x\n"),
+        ("blacklist snd_bcm2835\n", "blacklist snd_bcm2835", "blacklist snd_bcm2835\n"),
+    ],
+)
+def test_the_installer_makes_the_change_that_doctor_asks_for(before, line, after):
+    assert runpy.run_path(str(DEPLOY / "boot_config.py"))["amend"]("config.txt", before, line) == after
