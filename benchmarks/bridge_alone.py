@@ -3,22 +3,27 @@
 import bisect
 import contextlib
 import json
+import os
 import sys
 import time
+import timeit
 
 import numpy as np
 
 from benchmarks import measure
 from benchmarks.contenders import decoded, trial
-from tests.rig import desk, show, wire
+from bridge.hardware.boards import PIO_PINS
+from bridge.outputs.pio_program import Encoder
+from bridge.patch.wiring import Line
+from tests.rig import desk, pio, show, wire
 from tests.rig.node import Node, output
 
 LINES = {18: "pwm0", 13: "pwm1", 21: "pcm", 10: "spidev0.0"}
 
 
 @contextlib.contextmanager
-def running(folder, lan, patch, *flags):
-    with lan.host().socket() as sock, Node(folder, patch, host=lan.host()).start(*flags) as node:
+def running(folder, lan, patch, *flags, **board):
+    with lan.host().socket() as sock, Node(folder, patch, host=lan.host(), **board).start(*flags) as node:
         node.status()
         yield node, lambda packet: sock.sendto(packet, (node.ip, 5568))
 
@@ -33,6 +38,35 @@ def four_chains(folder, lan, seconds):
         faults = len(wire.timing_faults(node.frames(line), wire.CHIPS["ws2815"])) + wire.overwrites(folder)
         result = f"{fps:.1f} fps, {fps / limits[line]:.1%} of the wire's limit; {faults} timing faults or overwrites"
         yield f"Four chains at once, desk at 44 Hz: GPIO {gpio}", result
+
+
+def spi_with_gaps(folder, lan, seconds):
+    with running(folder, lan, output(gpio=10), quirks="spi-gaps") as (_, send):
+        sent = show.play(send, "burst", 44, round(44 * seconds))
+    fps = measure.score(decoded(folder, "spidev0.0"), sent)["fps"]
+    yield "GPIO 10, if SPI0 pauses after each byte", f"{fps:.1f} fps"
+
+
+def pio_chains(folder, lan, seconds):
+    lines = [Line("", gpio, 3072) for gpio in PIO_PINS]
+    encoder, frames = Encoder(lines), [os.urandom(line.size) for line in lines]
+    spent_ms = np.array(timeit.repeat(lambda: encoder.encode(frames), number=1, repeat=1000)) * 1000
+    result = f"median {np.median(spent_ms):.2f} ms, 99th percentile {np.percentile(spent_ms, 99):.2f} ms"
+    yield "Transposing 24 chains for PIO", result
+    patch = "".join(
+        output(f"o{gpio}", gpio=gpio, driver="pio", universe=1 + 7 * at) for at, gpio in enumerate(PIO_PINS)
+    )
+    for quirks, kernel in (("", "returns at once"), ("pio-blocks", "blocks")):
+        root = folder / f"pi5{quirks}"
+        with running(root, lan, patch, board="pi5", spi_buses=(), quirks=quirks) as (node, send):
+            before = measure.cpu_s(node.process.pid)
+            sent = show.play(send, "burst", 44, round(44 * seconds), range(1, 169))
+            cpu = (measure.cpu_s(node.process.pid) - before) / seconds
+        seen = [(each.start_ns, [each.data(gpio) for gpio in each.pins]) for each in pio.transfers(root)]
+        # Padded to whole universes, so that a picture is judged across all the chains.
+        score = measure.score([(at, b"".join(each.ljust(3570) for each in data)) for at, data in seen], sent, 168)
+        result = f"{score['fps']:.1f} fps, {score['torn']:.1%} torn; {cpu:.1%} of a core"
+        yield f"24 chains by PIO on an emulated Pi 5, desk at 44 Hz; the transfer's call {kernel}", result
 
 
 def with_viewers(folder, lan, seconds):
@@ -127,4 +161,4 @@ def profile(folder, lan, seconds):
         yield f"CPU for one frame at 25 Hz: {stage}", f"{spent_ns / frames / 1000:.0f} µs"
 
 
-PARTS = four_chains, with_viewers, many_universes, recovery, node_skew, profile
+PARTS = four_chains, spi_with_gaps, pio_chains, with_viewers, many_universes, recovery, node_skew, profile
