@@ -9,7 +9,7 @@ from bridge.patch.faults import PatchError
 from bridge.patch.load import load
 from bridge.status.report import report
 from bridge.status.snapshot import Json
-from bridge.text import name_universes
+from bridge.text import name_universes, printable
 
 
 def main(args: Namespace) -> None:
@@ -33,6 +33,8 @@ def main(args: Namespace) -> None:
 
 def _lines(found: Json) -> Iterator[str]:
     yield f"{found['name']}: {found['pixels']} pixels on {name_universes(found['universes'])}"
+    for column in found["columns"]:
+        yield f'The sheet\'s column "{printable(column["heading"])}" is read as {column["key"]}'
     outputs = {output["name"]: output for output in found["outputs"]}
     for node in found["nodes"] or [{"name": None, "outputs": outputs}]:
         if node["name"]:
@@ -54,10 +56,11 @@ def _amps(load: Json) -> str:
 def _output(output: Json) -> Iterator[str]:
     yield (
         f'\nOutput "{output["name"]}": {output["pixels"]} x {output["chip"]}, {output["order"].upper()}, '
+        f"{'16 bit, ' * (output['bits'] == 16)}{'inverted ' * output['invert']}"
         f"on {output['pin']} ({output['driver'].upper()}{', experimental' * (output['driver'] == 'pio')})"
     )
     for segment in output["segments"]:
-        yield f"  Pixels {segment['start']}-{segment['start'] + segment['pixels'] - 1}{_traits(segment)}"
+        yield f"  Pixels {segment['start']}-{segment['start'] + segment['pixels'] - 1}{_traits(segment, output)}"
         for each in segment["addresses"]:
             slots = f"slots {each['first']}-{each['last']}"
             yield f"    sACN {each['universe']:<6} Art-Net {each['artnet'] or 'none':<10} {slots}"
@@ -70,22 +73,41 @@ def _output(output: Json) -> Iterator[str]:
     if "likely_fps" in output:
         yield f"           Probably {output['likely_fps']} fps on a Pi 4, whose SPI is said to pause after each byte"
     yield f"  Power    {output['volts']:g} V, {_amps(output)}"
-    if output["pulses_fit"]:
+    if output["clock_hz"]:
+        yield f"  Clock    {output['clock_hz'] / 1e6:g} MHz" + f", on GPIO {output['clock_gpio']}" * bool(
+            output["clock_gpio"]
+        )
+    elif output["pulses_fit"]:
         yield "  Pulses   fit the datasheet"
     else:
         yield f"  Pulses   do NOT fit the datasheet: {output['pulse_remedy']}"
         yield from (f"             {fault}" for fault in output["pulse_faults"])
 
 
-def _traits(segment: Json) -> str:
+def _wiring(segment: Json, prefix: str) -> str:
+    lines = "serpentine " * segment[f"{prefix}serpentine"] + ("columns" if segment[f"{prefix}vertical"] else "rows")
+    return f"in {lines} from {segment[f'{prefix}corner']}"
+
+
+def _shape(segment: Json) -> str:
+    size = f"{segment['width']} x {segment['height']}"
+    if segment["map"]:
+        sent = {"grid": "as the whole grid", "pixels": "without the holes", "wire": "in wire order"}
+        return f"{size} by {printable(segment['map'])}, sent {sent[segment['map_addressing']]}"
+    if segment["panel"]:
+        return f"{size} of {segment['panel']} panels {_wiring(segment, 'panel_')}, each {_wiring(segment, '')}"
+    return f"{size} {_wiring(segment, '')}"
+
+
+def _traits(segment: Json, output: Json) -> str:
     traits = [segment["channels"], *(key for key in ("span", "reverse") if segment[key])]
-    if segment["group"] > 1:
-        traits.append(f"groups of {segment['group']}")
+    traits += [f"white {segment['white']}"] * (segment["white"] != "extract")
+    traits += [f"{segment['order'].upper()} on the wire"] * (segment["order"] != output["order"])
+    traits += [f"groups of {segment['group']}"] * (segment["group"] > 1)
+    traits += [f"rotated by {segment['rotate']}"] * bool(segment["rotate"])
+    traits += [f"{segment['pixels_per_universe']} to a universe"] * bool(segment["pixels_per_universe"])
     if segment["width"]:
-        wiring = "serpentine " * segment["serpentine"] + ("columns" if segment["vertical"] else "rows")
-        traits.append(
-            f"{segment['width']} x {segment['pixels'] // segment['width']} in {wiring} from {segment['corner']}"
-        )
+        traits.append(_shape(segment))
     if segment["dimmer"]:
         traits.append(f"dimmer at {segment['dimmer']}")
     name = f' "{segment["name"]}"' if segment["name"] else ""

@@ -91,7 +91,9 @@ def _parser() -> argparse.ArgumentParser:
     monitor.add_argument("--universe", type=_between(1, 63999), help="join this one too, and show its 512 levels")
 
     export = verb("export", "hand the patch to a desk or a crew", "file")
-    export.add_argument("-o", "--output", metavar="OUT", type=Path, required=True, help="ending in .mvr, .gdtf or .csv")
+    export.add_argument(
+        "-o", "--output", metavar="OUT", type=Path, required=True, help="ending in .mvr, .gdtf, .qxw or .csv"
+    )
 
     doctor = verb("doctor", "is this machine set up for this patch?", "file", "interface", "node", "json")
     doctor.add_argument("--report", action="store_true", help="print one block to paste into a bug report")

@@ -10,6 +10,7 @@ from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
 from bridge.engine import Engine
 from bridge.errors import BridgeError, UsageError
+from bridge.hardware.chips import COLOUR_NAMES
 from bridge.patch.wiring import WirePlan, frame_times
 from bridge.render.patterns import Pattern
 from bridge.render.renderer import MAX_TEST_S
@@ -17,7 +18,6 @@ from bridge.runtime.service import Service
 from bridge.runtime.setup import Setup
 
 _DEFAULT_S = 60
-_NAMES = {"r": "red", "g": "green", "b": "blue", "w": "white"}
 
 
 def main(args: Namespace) -> None:
@@ -46,14 +46,19 @@ def main(args: Namespace) -> None:
                 raise BridgeError(fault)
 
     def find_order() -> None:
-        left, order = [colour for colour in _NAMES if colour in chosen[0].order], ""
+        left, order = [colour for colour in COLOUR_NAMES if colour in chosen[0].order], ""
         while len(left) > 1:
             light(Pattern("order", len(order) + 1), seconds)
             order += _ask(left, seconds)
             left.remove(order[-1])
         order += left[0]
-        verdict = "The patch is right for" if order == chosen[0].order else "Write this under the [[output]]"
-        print(f'{verdict} "{chosen[0].name}":\norder = "{order}"')
+        output, (_, index) = chosen[0], renderer.choose(args.output, args.segment)[0]
+        # A chain of one segment has one order, and that belongs to the output.
+        segment = output.segments[index] if index is not None and len(output.segments) > 1 else None
+        table = f"[[segment]] {args.segment} of " if segment else "[[output]] "
+        is_right = order == (segment or output).order
+        verdict = "The patch is right for " + table * bool(segment) if is_right else f"Write this under the {table}"
+        print(f'{verdict}"{output.name}":\norder = "{order}"')
 
     with logging_from(logging.CRITICAL):
         service = Service(replace(setup, path=None), patch)
@@ -61,7 +66,7 @@ def main(args: Namespace) -> None:
             warn(map(str, service.findings))
             run_beside(service, find_order if pattern.name == "order" else show)
             for wire in service.bank.wires if pattern.name != "order" else ():
-                if wire.write_s:
+                if wire.write_s and not wire.plan.timing.clocked:
                     print(_measured(wire.plan, wire.write_s))
 
 
@@ -77,9 +82,11 @@ def _measured(plan: WirePlan, write_s: float) -> str:
 
 def _ask(colours: list[str], seconds: float) -> str:
     while True:
-        print(f"Which colour do you see: {' or '.join(_NAMES[colour] for colour in colours)}? ", end="", flush=True)
+        print(
+            f"Which colour do you see: {' or '.join(COLOUR_NAMES[colour] for colour in colours)}? ", end="", flush=True
+        )
         answer = _read_line(seconds).strip().lower()
-        if colour := next((each for each in colours if answer and _NAMES[each].startswith(answer)), None):
+        if colour := next((each for each in colours if answer and COLOUR_NAMES[each].startswith(answer)), None):
             return colour
         print("If it shows several colours, or none, check `chip` and the wiring first.")
 

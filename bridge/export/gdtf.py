@@ -15,12 +15,23 @@ from bridge.patch.model import Patch
 DIMMER = "dimmer"
 NAMESPACE = uuid.UUID("6f1f0d5e-3c53-4d0b-9a55-7069786c6272")
 _SIZE_M = "0.01"
+_ATTRIBUTES = {"r": "R", "g": "G", "b": "B", "w": "W", "c": "CW"}
 
 
-def modes(patch: Patch) -> list[str]:
-    segments = [segment for output in patch.outputs for segment in output.segments]
-    dimmed = any(segment.dimmer is not None for segment in segments)
-    return sorted({segment.channels for segment in segments}) + [DIMMER] * dimmed
+def modes(patch: Patch) -> tuple[dict[str, float], list[str]]:
+    """The watts of one desk pixel at full, by layout; and what the user should know of them."""
+    watts: dict[str, set[float]] = {}
+    for output in patch.outputs:
+        for segment in output.segments:
+            each = output.chip.white_ma / 1000 * output.chip.volts * min(segment.group, segment.pixels)
+            watts.setdefault(segment.channels, set()).add(round(each, 4))
+    notes = [
+        f"{layout.upper()} pixels draw from {min(each):g} to {max(each):g} W; the fixture type states the most"
+        for layout, each in watts.items()
+        if len(each) > 1
+    ]
+    dimmed = any(segment.dimmer is not None for output in patch.outputs for segment in output.segments)
+    return {layout: max(watts[layout]) for layout in sorted(watts)} | ({DIMMER: 0.0} if dimmed else {}), notes
 
 
 def type_name(layouts: Collection[str]) -> str:
@@ -28,20 +39,7 @@ def type_name(layouts: Collection[str]) -> str:
     return f"Pixel {' '.join(layouts).upper()}"[:100]
 
 
-def archive(files: Mapping[str, bytes]) -> bytes:
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as bundle:
-        for name, content in files.items():
-            bundle.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
-    return buffer.getvalue()
-
-
-def document(root: Element) -> bytes:
-    ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True))
-
-
-def fixture_type(layouts: Collection[str]) -> bytes:
+def fixture_type(layouts: Mapping[str, float]) -> bytes:
     root = Element("GDTF", DataVersion="1.2")
     name = type_name(layouts)
     fixture = SubElement(
@@ -58,13 +56,19 @@ def fixture_type(layouts: Collection[str]) -> bytes:
     sizes = dict.fromkeys(("Length", "Width", "Height"), _SIZE_M)
     SubElement(SubElement(fixture, "Models"), "Model", sizes, Name="Pixel", PrimitiveType="Cube")
     beam = {"LampType": "LED", "BeamType": "Glow", "BeamAngle": "120", "FieldAngle": "120", "BeamRadius": "0.005"}
-    SubElement(SubElement(fixture, "Geometries"), "Beam", beam, Name="Pixel", Model="Pixel", LuminousFlux="10")
-    all_modes = SubElement(fixture, "DMXModes")
-    for layout in layouts:
-        _channels(
-            SubElement(SubElement(all_modes, "DMXMode", Name=layout.upper(), Geometry="Pixel"), "DMXChannels"), layout
+    geometries, all_modes = SubElement(fixture, "Geometries"), SubElement(fixture, "DMXModes")
+    for layout, watts in layouts.items():
+        geometry = f"Pixel {layout.upper()}"
+        SubElement(
+            geometries, "Beam", beam, Name=geometry, Model="Pixel", LuminousFlux="10", PowerConsumption=f"{watts:g}"
         )
-    return archive({"description.xml": document(root)})
+        _mode(SubElement(all_modes, "DMXMode", Name=layout.upper(), Geometry=geometry), geometry, layout)
+    ElementTree.indent(root)
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as bundle:
+        description = ElementTree.tostring(root, encoding="UTF-8", xml_declaration=True)
+        bundle.writestr(zipfile.ZipInfo("description.xml"), description, zipfile.ZIP_DEFLATED)
+    return buffer.getvalue()
 
 
 def _attributes(definitions: Element) -> None:
@@ -74,29 +78,36 @@ def _attributes(definitions: Element) -> None:
         SubElement(SubElement(groups, "FeatureGroup", Name=group, Pretty=group), "Feature", Name=feature)
     attributes = SubElement(definitions, "Attributes")
     SubElement(attributes, "Attribute", Name="Dimmer", Pretty="Dim", Feature="Dimmer.Dimmer")
-    for colour in "RGBW":
+    for colour in _ATTRIBUTES.values():
         shared = {"ActivationGroup": "ColorRGB", "Feature": "Color.RGB", "PhysicalUnit": "ColorComponent"}
         SubElement(attributes, "Attribute", shared, Name=f"ColorAdd_{colour}", Pretty=colour)
 
 
-def _channels(channels: Element, layout: str) -> None:
-    depth = 2 if layout.endswith("16") else 1
-    names = ["Dimmer"] if layout == DIMMER else [f"ColorAdd_{colour}" for colour in layout.removesuffix("16").upper()]
-    for place, name in enumerate(names):
-        channel = SubElement(
-            channels,
-            "DMXChannel",
-            DMXBreak="1",
-            Offset=",".join(str(place * depth + byte + 1) for byte in range(depth)),
-            Geometry="Pixel",
-            Highlight=f"{256**depth - 1}/{depth}",
-            InitialFunction=f"Pixel_{name}.{name}.{name}",
-        )
-        function = {"DMXFrom": f"0/{depth}", "Default": f"0/{depth}", "PhysicalFrom": "0", "PhysicalTo": "1"}
-        SubElement(
-            SubElement(channel, "LogicalChannel", Attribute=name),
-            "ChannelFunction",
-            function,
-            Name=name,
-            Attribute=name,
-        )
+def _mode(mode: Element, geometry: str, layout: str) -> None:
+    channels = SubElement(mode, "DMXChannels")
+    colours, depth = layout.removesuffix("16"), 2 if layout.endswith("16") else 1
+
+    def channel(name: str, place: int | None, master: str, default: int) -> None:
+        offset = "None" if place is None else ",".join(str(place * depth + byte + 1) for byte in range(depth))
+        full, initial = 256**depth - 1, f"{geometry}_{name}.{name}.{name}"
+        keys = {"DMXBreak": "1", "Offset": offset, "Geometry": geometry, "Highlight": f"{full}/{depth}"}
+        parent = SubElement(channels, "DMXChannel", keys, InitialFunction=initial)
+        logical = SubElement(parent, "LogicalChannel", Attribute=name, Master=master)
+        function = {
+            "DMXFrom": f"0/{depth}",
+            "Default": f"{default * full}/{depth}",
+            "PhysicalFrom": "0",
+            "PhysicalTo": "1",
+        }
+        SubElement(logical, "ChannelFunction", function, Name=name, Attribute=name)
+
+    if colours in (DIMMER, "w"):
+        # The grand master already acts on each pixel, and would act twice through their master dimmer.
+        return channel("Dimmer", 0, "None" if colours == DIMMER else "Grand", 0)
+    # A dimmer with no slot scales the colours. They rest at full, so that raising it alone gives light.
+    relations = SubElement(mode, "Relations")
+    for place, name in enumerate(f"ColorAdd_{_ATTRIBUTES[colour]}" for colour in colours):
+        channel(name, place, "None", 1)
+        ends = {"Master": f"{geometry}_Dimmer", "Follower": f"{geometry}_{name}.{name}.{name}"}
+        SubElement(relations, "Relation", ends, Name=f"Dimmer {name}", Type="Multiply")
+    return channel("Dimmer", None, "Grand", 0)

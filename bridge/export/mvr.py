@@ -1,90 +1,101 @@
-"""An MVR scene: a layer for each output, and a fixture for each pixel that the desk controls."""
+"""An MVR scene: a layer for each output, and a fixture for each pixel that the desk controls.
 
+It is written as text, straight into the archive: a tree of 100,000 fixtures would not fit in a Pi's memory.
+"""
+
+import io
 import uuid
-from collections.abc import Iterator
+import zipfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import BinaryIO
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
-import pymvr
+from numpy.typing import NDArray
 
 from bridge import __version__
 from bridge.dmx import SLOTS
-from bridge.errors import UsageError
-from bridge.export import gdtf
-from bridge.patch import geometry
-from bridge.patch.model import Output, Patch, Segment, address_of, label
+from bridge.export import fixture_ids, gdtf
+from bridge.export.fixture_ids import BLOCK, Key
+from bridge.export.pixels import by_node, desk_pixels, title
+from bridge.patch.model import Output, Patch, Segment
 
 _PITCH_MM = 1000 / 60  # a patch has no distances, so this is the commonest strip's
 _GAP_MM = 200.0
+_HEAD = f"""<?xml version="1.0" encoding="UTF-8"?>
+<GeneralSceneDescription verMajor="1" verMinor="6" provider="Pixelbridge" providerVersion="{__version__}">
+<Scene><Layers>
+"""
+_TAIL = "</Layers></Scene>\n</GeneralSceneDescription>\n"
 
 
-def _title(output: Output, segment: Segment) -> str:
-    return segment.name or (output.name if len(output.segments) == 1 else f"{output.name} from {segment.start}")
+def write(patch: Patch, file: BinaryIO, advance: Callable[[int], None]) -> list[str]:
+    """Returns what its user should know. `advance` is told of each so many pixels done."""
+    modes, notes = gdtf.modes(patch)
+    type_file = f"Pixelbridge@{gdtf.type_name(modes)}.gdtf"
+    scene = _Scene(patch, type_file, notes)
+    with zipfile.ZipFile(file, "w") as bundle:
+        entry = zipfile.ZipInfo("GeneralSceneDescription.xml")
+        entry.compress_type = zipfile.ZIP_DEFLATED
+        with io.TextIOWrapper(bundle.open(entry, "w"), "utf-8") as text:
+            text.writelines(scene.lines(advance))
+        bundle.writestr(zipfile.ZipInfo(type_file), gdtf.fixture_type(modes))
+    return notes
 
 
-def _places(output: Output, segment: Segment) -> Iterator[tuple[int, float, float]]:
-    """Each desk pixel's first slot, and the middle of the pixels that show it."""
-    shown = geometry.desk_pixels(segment)
-    slots = np.zeros(segment.desk_pixels, np.intp)
-    slots[shown] = geometry.first_slots(segment)
-    if (straddling := slots[slots % SLOTS + segment.footprint > SLOTS]).size:
-        raise UsageError(
-            f'MVR cannot express "{_title(output, segment)}": the pixel at {label(int(straddling[0]))} lies across two '
-            "universes. Set span = false, or export a .csv sheet"
+def _height_mm(segment: Segment) -> float:
+    return segment.height * _PITCH_MM + _GAP_MM
+
+
+class _Scene:
+    def __init__(self, patch: Patch, type_file: str, notes: list[str]) -> None:
+        self._patch, self._spec, self._notes = patch, escape(type_file), notes
+        self._blocks = fixture_ids.blocks(patch)
+        slots = max(patch.universes) * SLOTS
+        self._exported: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(slots, bool))  # by mode and slot
+
+    def lines(self, advance: Callable[[int], None]) -> Iterator[str]:
+        yield _HEAD
+        top = sum(_height_mm(segment) for output in self._patch.outputs for segment in output.segments)
+        for output in by_node(self._patch):
+            name = f"{output.node}: {output.name}" if output.node else output.name
+            yield f'<Layer name={quoteattr(name)} uuid="{self._uuid(output.name)}"><ChildList>\n'
+            for key, segment in fixture_ids.keyed(output):
+                yield from self._segment(output, segment, key, top)
+                top -= _height_mm(segment)
+                advance(segment.pixels)
+            yield "</ChildList></Layer>\n"
+        yield _TAIL
+
+    def _segment(self, output: Output, segment: Segment, key: Key, top: float) -> Iterator[str]:
+        name, pixels, exported = (
+            title(output, segment),
+            desk_pixels(output, segment, "MVR"),
+            self._exported[segment.channels],
         )
-    columns, rows = (np.bincount(shown, axis) / np.bincount(shown) * _PITCH_MM for axis in geometry.positions(segment))
-    return zip(slots.tolist(), columns.tolist(), rows.tolist(), strict=True)
+        fresh = np.flatnonzero(~exported[pixels.slots])
+        exported[pixels.slots] = True
+        if mirrored := len(pixels.slots) - len(fresh):
+            self._notes.append(f'"{name}" mirrors {mirrored} pixels of another segment; each address is exported once')
+        parts = fresh + 1, pixels.slots[fresh], pixels.columns[fresh] * _PITCH_MM, top - pixels.rows[fresh] * _PITCH_MM
+        for number, slot, x, z in zip(*(each.tolist() for each in parts), strict=True):
+            yield self._fixture(f"{name} {number}", key, number, slot, segment.channels, x, z)
+        if segment.dimmer is not None and not self._exported[gdtf.DIMMER][segment.dimmer]:
+            self._exported[gdtf.DIMMER][segment.dimmer] = True
+            yield self._fixture(f"{name} dimmer", key, 0, segment.dimmer, gdtf.DIMMER, -_GAP_MM, top)
 
+    def _fixture(self, name: str, key: Key, number: int, slot: int, mode: str, x: float, z: float) -> str:
+        fixture_id = self._blocks[key, number // BLOCK] * BLOCK + number % BLOCK
+        return (
+            f'<Fixture name={quoteattr(name)} uuid="{self._uuid(*key, number)}">'
+            f"<Matrix>{{1,0,0}}{{0,1,0}}{{0,0,1}}{{{x:.2f},0,{z:.2f}}}</Matrix>"
+            f"<GDTFSpec>{self._spec}</GDTFSpec><GDTFMode>{mode.upper()}</GDTFMode>"
+            f'<Addresses><Address break="0">{slot + 1}</Address></Addresses>'
+            f"<FixtureID>{fixture_id}</FixtureID><FixtureIDNumeric>{fixture_id}</FixtureIDNumeric>"
+            "<UnitNumber>0</UnitNumber></Fixture>\n"
+        )
 
-def scene(patch: Patch) -> tuple[bytes, list[str]]:
-    """The file, and what its user should know about it."""
-    layouts = gdtf.modes(patch)
-    type_file = f"Pixelbridge@{gdtf.type_name(layouts)}.gdtf"
-    patched: set[tuple[int, str]] = set()
-    notes = []
-
-    def identity(*parts: object) -> str:
+    def _uuid(self, *parts: object) -> str:
         """The same on every export, so that a desk updates its fixtures and does not add new ones."""
-        return str(uuid.uuid5(gdtf.NAMESPACE, repr((patch.name, *parts)))).upper()
-
-    def fixture(name: str, key: tuple[object, ...], slot: int, mode: str, x: float, z: float) -> object:
-        patched.add((slot, mode))
-        universe, address = address_of(slot)
-        return pymvr.Fixture(
-            name=name,
-            uuid=identity(*key),
-            gdtf_spec=type_file,
-            gdtf_mode=mode.upper(),
-            fixture_id=str(len(patched)),
-            fixture_id_numeric=len(patched),
-            unit_number=0,
-            matrix=pymvr.Matrix([[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0], [round(x, 2), 0, round(z, 2), 0]]),
-            addresses=pymvr.Addresses([pymvr.Address(0, universe, address)]),
-        )
-
-    outputs = sorted(patch.outputs, key=lambda output: output.node or "")
-    heights = {s: (s.pixels // s.width if s.width else 1) * _PITCH_MM + _GAP_MM for o in outputs for s in o.segments}
-    top = sum(heights[segment] for output in outputs for segment in output.segments)
-    layers = pymvr.Layers()
-    for output in outputs:
-        fixtures = []
-        for segment in output.segments:
-            title, mirrored = _title(output, segment), 0
-            for number, (slot, x, down) in enumerate(_places(output, segment), 1):
-                if (slot, segment.channels) in patched:
-                    mirrored += 1
-                else:
-                    key = output.name, segment.start, number
-                    fixtures.append(fixture(f"{title} {number}", key, slot, segment.channels, x, top - down))
-            if mirrored:
-                notes.append(f'"{title}" mirrors {mirrored} pixels of another segment; each address is exported once')
-            if segment.dimmer is not None and (segment.dimmer, gdtf.DIMMER) not in patched:
-                key = output.name, segment.start, 0
-                fixtures.append(fixture(f"{title} dimmer", key, segment.dimmer, gdtf.DIMMER, -_GAP_MM, top))
-            top -= heights[segment]
-        name = f"{output.node}: {output.name}" if output.node else output.name
-        layers.append(pymvr.Layer(name, identity(output.name), child_list=pymvr.ChildList(fixtures=fixtures)))
-    writer = pymvr.GeneralSceneDescriptionWriter()
-    writer.xml_root.attrib.update(provider="Pixelbridge", providerVersion=__version__)
-    writer.serialize_scene(pymvr.Scene(layers))
-    files = {"GeneralSceneDescription.xml": gdtf.document(writer.xml_root), type_file: gdtf.fixture_type(layouts)}
-    return gdtf.archive(files), notes
+        return str(uuid.uuid5(gdtf.NAMESPACE, repr((self._patch.name, *parts)))).upper()

@@ -3,8 +3,10 @@
 import csv
 import io
 
+from bridge.export.pixels import by_node
+from bridge.patch.cells import FORMULA_STARTS
+from bridge.patch.columns import LAST_SLOT
 from bridge.patch.model import Output, Patch, Segment, address_of, label
-from bridge.patch.sheet import FORMULA_STARTS
 
 
 def _text(text: str) -> str:
@@ -28,16 +30,34 @@ def _row(output: Output, segment: Segment) -> dict[str, object]:
         **flags,
         # The U keeps a spreadsheet from taking 2/17 for a date.
         "dimmer": None if segment.dimmer is None else f"U{label(segment.dimmer)}",
-        "info: last slot": f"U{label(segment.last_slot)}",
+        LAST_SLOT: f"U{label(segment.last_slot)}",
         "info: node": _text(output.node or ""),
         "info: pin": output.pin,
         "info: chip": _text(output.chip.name),
     }
 
 
+def _rarer(output: Output, segment: Segment) -> dict[str, object]:
+    """Columns that stand last, and only in a sheet that needs them. An empty cell is the default."""
+    return {
+        "order": segment.order != output.order and segment.order,
+        "white": segment.white != "extract" and segment.white,
+        "pixels_per_universe": segment.pixels_per_universe,
+        "rotate pixels": segment.rotate,  # "rotate" over 90 would be taken for degrees
+        "panel": segment.panel and "{}x{}".format(*segment.panel),
+        "panel_serpentine": segment.panel_serpentine and "yes",
+        "panel_corner": segment.panel and segment.panel_corner,
+        "panel_vertical": segment.panel_vertical and "yes",
+        "map": segment.map and _text(segment.map.name),
+        "map_addressing": segment.map and segment.map_addressing,
+    }
+
+
 def sheet(patch: Patch) -> bytes:
-    outputs = sorted(patch.outputs, key=lambda output: output.node or "")
-    rows = [_row(output, segment) for output in outputs for segment in output.segments]
+    segments = [(output, segment) for output in by_node(patch) for segment in output.segments]
+    rarer = [_rarer(*each) for each in segments]
+    used = [key for key in rarer[0] if any(row[key] for row in rarer)]
+    rows = [_row(*each) | {key: row[key] or None for key in used} for each, row in zip(segments, rarer, strict=True)]
     text = io.StringIO()
     writer = csv.DictWriter(text, rows[0])
     writer.writeheader()

@@ -6,11 +6,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from bridge.hardware.boards import Board, Driver
-from bridge.hardware.chips import Chip
+from bridge.hardware.chips import Chip, Clocked
 
 # Zeros ahead of an SPI frame: MOSI may idle high, and they also make the kernel choose DMA.
 _SPI_LEAD_BYTES = 128
 SPI_SYMBOLS = 4  # every byte then ends low, so a pause between bytes only lengthens a low
+APA102_START_BYTES = 4
 _DMA_SYMBOLS = 3
 DMA_WORD_BYTES = 4
 _DMA_MOST_BYTES = 65_535  # of one transfer, on the channels that are free for us
@@ -34,18 +35,30 @@ class Timing:
     reset_us: int
     zero_high: int = 1
     pauses: bool = False  # SPI idles for one clock after each byte
+    clocked: Clocked | None = None
+    inverted: bool = False  # on SPI. The strip then idles high, so each frame must end with its latch
 
     @property
     def lead_bytes(self) -> int:
         return max(_SPI_LEAD_BYTES, math.ceil(self.reset_us * 1000 / (8 * self.symbol_ns)))
 
     def spi_bytes(self, size: int) -> int:
-        return self.lead_bytes + size * SPI_SYMBOLS + 1
+        if self.clocked == "apa102":
+            # An SK9822 shows a frame only after 32 zeros, and each pixel delays the data by half a clock.
+            return APA102_START_BYTES + size // 3 * 4 + 4 + math.ceil(size / 3 / 16)
+        if self.clocked:
+            return size
+        return self.lead_bytes + size * SPI_SYMBOLS + (self.lead_bytes if self.inverted else 1)
+
+    @property
+    def spi_pause_s(self) -> float:
+        """After a transfer, for a chip that latches when the clock rests."""
+        return self.reset_us / 1e6 if self.clocked == "ws2801" else 0.0
 
     def frame_s(self, size: int) -> float:
         """From the start of one frame of `size` bytes to the earliest start of the next."""
         if self.driver == "spi":
-            return self.spi_bytes(size) * (8 + self.pauses) * self.symbol_ns / 1e9
+            return self.spi_bytes(size) * (8 + self.pauses) * self.symbol_ns / 1e9 + self.spi_pause_s
         padded = math.ceil(size / self._granule) * self._granule
         return padded * 8 * self.symbols * self.symbol_ns / 1e9 + self.reset_us / 1e6
 
@@ -57,14 +70,18 @@ class Timing:
         """In bytes: the most that one unbroken transfer carries, if there is a limit."""
         if self.driver == "pio":
             return _PIO_MOST_BYTES // PIO_BYTES_A_BYTE
+        if self.clocked == "apa102":  # a pause does it no harm
+            return None
         if self.driver == "spi":
-            return board.spi_unbroken_bytes and (board.spi_unbroken_bytes - self.spi_bytes(0)) // SPI_SYMBOLS
+            return board.spi_unbroken_bytes and (board.spi_unbroken_bytes - self.spi_bytes(0)) // self.symbols
         # rpi_ws281x rounds each channel's symbols down to 8 bytes and adds 8. PWM interleaves two channels.
         room_bits = _DMA_MOST_BYTES // (2 if self.driver == "pwm" else 1) // 8 * 64 - 1
         tail_bits = _DMA_TAIL_US * self.bit_rate * _DMA_SYMBOLS // 1_000_000
         return (room_bits - tail_bits) // (DMA_WORD_BYTES * 8 * _DMA_SYMBOLS) * DMA_WORD_BYTES
 
     def faults(self, chip: Chip) -> list[str]:
+        if self.clocked:
+            return []
         lengths = [
             ("T0H", self.zero_high, chip.t0h_ns),
             ("T1H", self.one_high, chip.t1h_ns),
@@ -82,14 +99,18 @@ class Timing:
 
     @property
     def _granule(self) -> int:
-        return DMA_WORD_BYTES if self.driver in ("pwm", "pcm") else 1
+        """So many bytes always add the same time."""
+        return DMA_WORD_BYTES if self.driver in ("pwm", "pcm") else 3 * 16 if self.clocked == "apa102" else 1
 
 
 def timing(driver: Driver, board: Board, chip: Chip, bit_rate: int) -> Timing:
     """For PWM, PCM and SPI."""
     if driver == "spi":
-        divider = 2 * math.ceil(board.spi_clock_hz / (2 * SPI_SYMBOLS * bit_rate))
+        bit_rate = min(bit_rate, chip.spi_max_bit_rate or bit_rate)
+        divider = 2 * math.ceil(board.spi_clock_hz / (2 * (1 if chip.clocked else SPI_SYMBOLS) * bit_rate))
         symbol_ns = divider * 1e9 / board.spi_clock_hz
+        if chip.clocked:
+            return Timing(driver, bit_rate, symbol_ns, 1, 1, chip.reset_us, clocked=chip.clocked)
         choices = [Timing(driver, bit_rate, symbol_ns, SPI_SYMBOLS, high, chip.reset_us) for high in (3, 2)]
         return min(choices, key=lambda choice: len(choice.faults(chip)))
     assert board.crystal_hz

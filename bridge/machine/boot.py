@@ -14,7 +14,7 @@ _4K_CORE_MHZ = 550
 
 
 def inspect(outputs: Sequence[Output], board: Board, config: ConfigTxt, holders: Sequence[Holder]) -> Iterator[Finding]:
-    drivers = {output.driver for output in outputs}
+    drivers = {output.driver for output in outputs if not output.chip.clocked}
     if "spi" in drivers and board.core_mhz:
         yield _core_clock(config, board)
     if "pwm" in drivers:

@@ -46,7 +46,7 @@ def transfers(
                 message = (
                     f'"{output.name}" has {output.size} bytes in a frame, and {part} on a {board.name} carries {most}'
                 )
-                split = f"split the chain over several outputs, of at most {most // len(output.order)} pixels"
+                split = f"split the chain over several outputs, of at most {most // output.chip.pixel_bytes} pixels"
                 move = advisor.move(output)
                 yield Finding("length", message, f"{split}, or {move}" if move else split, fatal=True)
         if part == "PIO":
@@ -57,6 +57,8 @@ def transfers(
         got = has_dma(bus)
         unasked += got is not False and not board.lacks_dma(bus)
         paused_fps = 1 / replace(pace, pauses=True).frame_s(first.size)
+        if pace.clocked == "apa102":  # it waits for its clock, however long
+            continue
         if got is False or (got is None and board.lacks_dma(bus)):
             message = f'"{first.name}": {part} has no DMA on {"a" if board.lacks_dma(bus) else "this"} {board.name}'
             message += f", so it reaches {paused_fps:.1f} fps at most, and may tear when the Pi is busy"

@@ -86,6 +86,7 @@ class DmaDriver(Driver):
         for channel, line, words in zip(self._channels, self.plan.lines, self._words, strict=True):
             ws.ws2811_channel_t_gpionum_set(channel, line.gpio)
             ws.ws2811_channel_t_count_set(channel, words)
+            ws.ws2811_channel_t_invert_set(channel, int(line.invert))
             ws.ws2811_channel_t_brightness_set(channel, 255)
             ws.ws2811_channel_t_strip_type_set(channel, _BYTES_IN_MEMORY_ORDER)
         ws.ws2811_t_freq_set(self._handle, self.plan.timing.bit_rate)
@@ -95,6 +96,8 @@ class DmaDriver(Driver):
             ctypes.CDLL(None).free(ctypes.c_void_p(int(device)))
         self._check(code)
         self._address = int(self._handle)
+        if any(line.invert for line in self.plan.lines):  # until now its strip saw a high
+            self.free_at = time.monotonic() + self.plan.timing.reset_us / 1e6
         for channel, words in zip(self._channels, self._words, strict=True):
             leds = (ctypes.c_ubyte * (words * DMA_WORD_BYTES)).from_address(int(ws.ws2811_channel_t_leds_get(channel)))
             self._buffers.append(memoryview(leds).cast("B"))

@@ -43,7 +43,7 @@ _SET_OUTOVER = _Call("holding or releasing a pin", 53, "HH")
 
 _IOW, _MAGIC = 1 << 30, 102
 _ANY_MACHINE, _ANY_ORIGIN, _TO_MACHINE, _PIO_FUNCTION = 0, 0xFFFF, 0, 7
-_FOLLOW, _HOLD_LOW = 0, 2
+_FOLLOW, _HOLD_LOW = 0, 2  # one more than either gives its inverse
 _BUFFERS = 2
 _FIFO_S = 0.00003  # what the FIFO may still hold when a blocking call returns
 _STALL_S = 0.1
@@ -86,9 +86,9 @@ class PioDriver(Driver):
         self._call(_INIT, machine, offset, *pio_program.registers(pulses, offset))
         self._call(_SET_PINS, machine, 0, 0, mask)
         self._call(_SET_PINDIRS, machine, 0, mask, mask)
-        for gpio in gpios:
+        for gpio, line in zip(gpios, self.plan.lines, strict=True):
             self._call(_SET_FUNCTION, gpio, _PIO_FUNCTION)
-            self._call(_SET_OUTOVER, gpio, _HOLD_LOW)
+            self._call(_SET_OUTOVER, gpio, _HOLD_LOW + line.invert)
         self._held = set(gpios)
         self._call(_SET_ENABLED, 1 << machine, 1, 0)
         self.free_at = time.monotonic() + self._latch_s  # a kill in mid-frame may have left the pins high until now
@@ -103,7 +103,7 @@ class PioDriver(Driver):
         self.settle()
         for line, frame in zip(self.plan.lines, frames, strict=True) if self._held else ():
             if frame and line.gpio in self._held:
-                self._call(_SET_OUTOVER, line.gpio, _FOLLOW)
+                self._call(_SET_OUTOVER, line.gpio, _FOLLOW + line.invert)
                 self._held.remove(line.gpio)
         self.free_at = time.monotonic() + self._frame_s
         if self._sender:  # a copy, since the next frame is encoded while this call lasts
@@ -150,7 +150,7 @@ class PioDriver(Driver):
                 self.settle()
         with contextlib.suppress(BridgeError):
             for line in self.plan.lines:
-                self._call(_SET_OUTOVER, line.gpio or 0, _HOLD_LOW)
+                self._call(_SET_OUTOVER, line.gpio or 0, _HOLD_LOW + line.invert)
         self._release()
 
     def _release(self) -> None:

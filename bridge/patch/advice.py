@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from bridge.hardware.boards import BOARDS, PIO_PINS, Board, Driver, driver_for
 from bridge.hardware.timing import Timing, pio_timing
-from bridge.patch.model import BUDGET_FPS, Output
-from bridge.patch.wiring import SHARED, claims, peripheral, possible_boards, timing_on
+from bridge.patch.model import BUDGET_FPS, USUAL_BIT_RATE, Output
+from bridge.patch.wiring import SHARED, claims, peripheral, possible_boards, timing_on, unsuited
 
 # In the order of preference. GPIO 16 to 27 meet neither SPI0 nor the serial port.
 _PLACES: list[tuple[Driver, int]] = [
@@ -15,7 +15,6 @@ _PLACES: list[tuple[Driver, int]] = [
     *(("pio", gpio) for gpio in sorted(PIO_PINS, key=lambda gpio: gpio < 16)),
 ]
 _BIT_RATES = sorted(range(400_000, 1_000_001, 5_000), key=lambda rate: (rate % 100_000 > 0, abs(rate - 800_001)))
-_USUAL_BIT_RATE = 800_000
 
 IsFree = Callable[[Output, Board], bool]  # of whatever uses pins besides the outputs
 
@@ -80,7 +79,7 @@ class Advisor:
                 fps = min(_fps(changed, board) for board in boards)
                 if fps < BUDGET_FPS <= min(_fps(members, board) for board in boards):
                     return f"{words} (which allows only {fps:.0f} fps)"
-                return words + " (long chains may glitch at that rate)" * (rate > _USUAL_BIT_RATE)
+                return words + " (long chains may glitch at that rate)" * (rate > USUAL_BIT_RATE)
         return None
 
     def _boards(self, output: Output) -> list[Board]:
@@ -116,7 +115,7 @@ class Advisor:
         uses_pio = any(each.driver == "pio" and each.name != output.name for each in self._outputs)
         for order, (driver, gpio) in enumerate(_PLACES):
             moved = replace(output, driver=driver, gpio=gpio, device=None)
-            if (driver, gpio) == (output.driver, output.gpio) or not board.drives(driver, gpio):
+            if (driver, gpio) == (output.driver, output.gpio) or not board.drives(driver, gpio) or unsuited(moved):
                 continue
             if not taken.isdisjoint(claims(moved, board)):
                 continue

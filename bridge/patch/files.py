@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from bridge.patch.faults import Faults, Place
+from bridge.patch.slips import cure
 
 MAX_FILE_BYTES = 2_000_000
 # UTF-32 first: its little-endian mark begins with UTF-16's.
@@ -24,29 +25,40 @@ _TABLE = re.compile(r"""\s*\[\[?\s*["']?([\w-]+)["']?\s*\]\]?\s*(#.*)?$""")
 _KEY = re.compile(r"""\s*["']?([\w-]+)["']?\s*=""")
 
 
-def read_text(path: Path, faults: Faults, code_page: str = "", remedy: str = "") -> str | None:
-    """`code_page` is for a file that turns out not to be Unicode; `remedy` says how the user can name one."""
+def read_bytes(path: Path, faults: Faults) -> bytes | None:
     faults.files.append(path)
     try:
         if not stat.S_ISREG(path.stat().st_mode):  # opening a pipe would wait for ever
             raise ValueError("is not a file")
         with path.open("rb") as file:
             raw = file.read(MAX_FILE_BYTES + 1)
-        text = _decode(raw, Place(path), faults, code_page, remedy)
+        if len(raw) > MAX_FILE_BYTES:
+            raise ValueError(f"is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     except OSError as error:
         faults.add(Place(path), None, f"cannot be read: {error.strerror}")
     except ValueError as error:
         faults.add(Place(path), None, str(error))
     else:
-        return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+        return raw
     return None
 
 
+def read_text(path: Path, faults: Faults, code_page: str = "", remedy: str = "") -> str | None:
+    """`code_page` is for a file that turns out not to be Unicode; `remedy` says how the user can name one."""
+    raw = read_bytes(path, faults)
+    if raw is None:
+        return None
+    try:
+        text = _decode(raw, Place(path), faults, code_page, remedy)
+    except ValueError as error:
+        faults.add(Place(path), None, str(error))
+        return None
+    return re.sub(r"\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+
+
 def _decode(raw: bytes, place: Place, faults: Faults, code_page: str, remedy: str) -> str:
-    if len(raw) > MAX_FILE_BYTES:
-        raise ValueError(f"is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("is a workbook or an archive, not text; save it as CSV")
+        raise ValueError("is a workbook or an archive, not text; save it as CSV, or under a name that ends in .xlsx")
     encoding = next((encoding for mark, encoding in _MARKS if raw.startswith(mark)), None)
     if encoding is None and raw.count(0) > len(raw) // 4:
         encoding = "utf-16-le" if raw[1::2].count(0) > raw[::2].count(0) else "utf-16-be"
@@ -100,7 +112,7 @@ class TomlFile:
 
 def read_toml(path: Path, faults: Faults) -> TomlFile | None:
     if path.suffix.lower() in (".csv", ".xlsx", ".mvr", ".gdtf"):
-        faults.add(Place(path), None, 'is not a TOML file; a patch is, and may name a CSV file: sheet = "rig.csv"')
+        faults.add(Place(path), None, 'is not a TOML file; a patch is, and may name a sheet: sheet = "rig.csv"')
         return None
     text = read_text(path, faults)
     if text is None:
@@ -114,19 +126,5 @@ def read_toml(path: Path, faults: Faults) -> TomlFile | None:
         lines = text.rstrip("\n").split("\n")
         number = min(int(where[1]), len(lines)) if where else len(lines)
         line = lines[number - 1].strip()
-        faults.add(Place(path, line=number), None, f"is not valid TOML: {error}: {line[:80]}{_advice(line)}")
+        faults.add(Place(path, line=number), None, f"is not valid TOML: {error}: {line[:80]}{cure(line, str(error))}")
     return None
-
-
-def _advice(line: str) -> str:
-    if re.search("[\u2018\u2019\u201c\u201d\u201e]", line):
-        return '; use straight quotes (")'
-    if "\u00a0" in line:
-        return "; replace the no-break space with a plain one"
-    if re.search(r"=\s*\d+,\d", line):
-        return "; write decimals with a point, and no thousands separator"
-    if re.search(r"=\s*(true|false)\b", line, re.IGNORECASE):
-        return "; write true and false in lower case"
-    if "\\" in line:
-        return "; write paths with / in place of \\"
-    return "; put text in quotes" if re.search(r"=\s*([A-Za-z/]|\d+\s*/)", line) else ""

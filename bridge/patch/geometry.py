@@ -6,46 +6,81 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.patch.model import Output, Segment
+from bridge.patch.model import Corner, Output, Segment
 
 Index = NDArray[np.intp]
+NOWHERE = -1  # the cell, desk pixel and slot of a pixel that its map leaves out
+
+
+def _along(segment: Segment) -> Index:
+    """Each pixel's place, from 0, on a wire that enters where the segment's shape has it enter."""
+    return np.roll(np.arange(segment.pixels)[:: -1 if segment.reverse else 1], segment.rotate)
+
+
+def _visit(
+    along: Index, width: int, height: int, corner: Corner, serpentine: bool, vertical: bool
+) -> tuple[Index, Index]:
+    run = height if vertical else width
+    line, step = np.divmod(along, run)
+    if serpentine:
+        step = np.where(line % 2, run - 1 - step, step)
+    column, row = (line, step) if vertical else (step, line)
+    return (
+        width - 1 - column if corner.endswith("right") else column,
+        height - 1 - row if corner.startswith("bottom") else row,
+    )
+
+
+def _cells(segment: Segment) -> Index:
+    assert segment.map
+    return np.frombuffer(segment.map.cells, np.int32)[_along(segment)].astype(np.intp)
 
 
 def positions(segment: Segment) -> tuple[Index, Index]:
     """The column and row of each pixel in wire order, as the desk sees them from the top left."""
-    along = np.arange(segment.pixels)[:: -1 if segment.reverse else 1]
+    if segment.map:
+        cells = _cells(segment)
+        return np.where(cells < 0, NOWHERE, cells % segment.map.width), cells // segment.map.width
+    along = _along(segment)
     if segment.width is None:
         return along, np.zeros_like(along)
-    width, height = segment.width, segment.pixels // segment.width
-    run = height if segment.vertical else width
-    line, step = np.divmod(along, run)
-    if segment.serpentine:
-        step = np.where(line % 2, run - 1 - step, step)
-    column, row = (line, step) if segment.vertical else (step, line)
-    return (
-        width - 1 - column if segment.corner.endswith("right") else column,
-        height - 1 - row if segment.corner.startswith("bottom") else row,
-    )
+    width, height = segment.panel or (segment.width, segment.height)
+    panel, step = np.divmod(along, width * height)
+    column, row = _visit(step, width, height, segment.corner, segment.serpentine, segment.vertical)
+    wiring = segment.panel_corner, segment.panel_serpentine, segment.panel_vertical
+    across, down = _visit(panel, segment.width // width, segment.height // height, *wiring)
+    return across * width + column, down * height + row
 
 
 def desk_pixels(segment: Segment) -> Index:
     """Which desk pixel, from 0, each pixel shows. A group lies along the wire."""
+    if segment.width is None or segment.map_addressing == "wire":
+        return _along(segment) // segment.group
+    if segment.map:
+        cells = _cells(segment)
+        if segment.map_addressing == "grid":
+            return cells
+        return np.where(cells < 0, NOWHERE, np.searchsorted(np.sort(cells[cells >= 0]), cells))
     column, row = positions(segment)
-    width = segment.width or segment.pixels
     if segment.vertical:
-        return row // segment.group * width + column
-    return (row * width + column) // segment.group
+        return row // segment.group * segment.width + column
+    return (row * segment.width + column) // segment.group
 
 
-def first_slots(segment: Segment) -> Index:
-    shown: Any = desk_pixels(segment)
+def slots_of(segment: Segment, shown: Any) -> Index:
+    """The first slot of each of these desk pixels."""
     return np.asarray(segment.slot_of(shown), np.intp)
 
 
+def first_slots(segment: Segment) -> Index:
+    shown = desk_pixels(segment)
+    return np.where(shown < 0, NOWHERE, slots_of(segment, shown))
+
+
 def pixel_slots(outputs: Iterable[Output]) -> Index:
-    """Every slot that a pixel shows, once each and ascending."""
+    """Every slot of a desk pixel, once each and ascending."""
     parts = [
-        (first_slots(segment)[:, None] + np.arange(segment.footprint)).ravel()
+        (slots_of(segment, np.arange(segment.desk_pixels))[:, None] + np.arange(segment.footprint)).ravel()
         for output in outputs
         for segment in output.segments
     ]

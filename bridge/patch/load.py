@@ -7,18 +7,29 @@ from typing import Any
 
 from bridge.dmx import MAX_PORT_ADDRESS
 from bridge.hardware.boards import Driver
+from bridge.hardware.chips import COLOUR_NAMES
 from bridge.patch import schema, supplies
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import TomlFile, read_toml
-from bridge.patch.model import Input, Output, Patch, Web
+from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, Web
 from bridge.patch.pins import Pins
 from bridge.patch.profiles import ChipShelf, beside
-from bridge.patch.schema import InputTable, OutputTable, SegmentTable, SupplyTable, TopTable, WebTable, read_table
+from bridge.patch.schema import (
+    BIT_RATES,
+    InputTable,
+    OutputTable,
+    SegmentTable,
+    SupplyTable,
+    TopTable,
+    WebTable,
+    read_table,
+)
 from bridge.patch.segments import Layout
-from bridge.patch.sheet import read_sheet
+from bridge.patch.sheet import Sheet
 from bridge.text import did_you_mean
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
+_USUAL_BIT_RATES = {None: USUAL_BIT_RATE, "apa102": 4_000_000, "ws2801": 1_000_000}
 _PROTOCOL_SPELLINGS = {"art-net": "artnet", "e1.31": "sacn", "e131": "sacn"}
 
 
@@ -53,7 +64,7 @@ class _Reader:
     def __init__(self, file: TomlFile, faults: Faults) -> None:
         self._file, self._faults = file, faults
         self._chips = ChipShelf(faults)
-        self._layout, self._pins = Layout(faults), Pins(faults)
+        self._layout, self._pins = Layout(faults, file.path), Pins(faults)
         self._outputs: dict[str, Output] = {}  # the sound ones, by case-folded name
         self._places: dict[str, Place] = {}  # of all that have a name
 
@@ -73,8 +84,9 @@ class _Reader:
         self._read_outputs(self._tables("output", top.output, "outputs"), input_table)
         segments = self._tables("segment", top.segment, "segments")
         before = len(faults.errors)
+        sheet = Sheet(faults, self._places)
         if top.sheet:
-            rows = read_sheet(beside(file.path, top.sheet), top.sheet_encoding, faults)
+            rows = sheet.read(beside(file.path, top.sheet), top.sheet_encoding)
             segments += itertools.islice(rows, LIMITS["segments"] + 1)
             self._limit("segments", len(segments))
         if len(faults.errors) > before or not schema.is_sound(top, top_place, ("sheet", "segment")):
@@ -82,6 +94,7 @@ class _Reader:
         for place in segments:
             self._read_segment(place)
         outputs = {key: self._layout.finish(output, self._places[key]) for key, output in self._outputs.items()}
+        self._limit("pixels", sum(each.desk_pixels for output in outputs.values() for each in output.segments))
         self._limit("universes", len(frozenset[int]().union(*(output.universes for output in outputs.values()))))
         self._layout.check_shared_slots()
 
@@ -91,7 +104,7 @@ class _Reader:
         settings = _input(input_table)
         self._check_input(settings, outputs, input_place)
         files, warnings = tuple(faults.files), tuple(faults.warnings)
-        return Patch(top.name, settings, _web(web), tuple(outputs.values()), fed, files, warnings)
+        return Patch(top.name, settings, _web(web), tuple(outputs.values()), fed, files, warnings, sheet.columns)
 
     def _limit(self, what: str, count: int) -> None:
         if count > LIMITS[what]:
@@ -123,7 +136,7 @@ class _Reader:
                 self._outputs[key] = output
             if place.values.keys() & schema.MappingTable.model_fields.keys():
                 if output:
-                    self._layout.add(output, table, "", None, place)
+                    self._layout.add(output, table, place)
                 else:
                     self._layout.skip("")
         self._pins.check(list(self._outputs.values()))
@@ -135,8 +148,18 @@ class _Reader:
             return None
         if table.order and len(table.order) != len(chip.order):
             faults.add(place, "order", f'must have the {len(chip.order)} colours of {chip.name}, as in "{chip.order}"')
+            table = table.model_copy(update={"order": ""})
         if len(table.white_balance) > len(chip.order):
-            faults.add(place, "white_balance", f"must be [red, green, blue]: {chip.name} has no white")
+            names = list(COLOUR_NAMES.values())
+            has, lacks = ", ".join(names[: len(chip.order)]), names[len(chip.order)]
+            faults.add(place, "white_balance", f"must be [{has}]: {chip.name} has no {lacks}")
+        if table.bit_rate and not chip.clocked and table.bit_rate not in BIT_RATES:
+            faults.add(place, "bit_rate", f"must be {OutputTable.model_fields['bit_rate'].description}")
+            table = table.model_copy(update={"bit_rate": 0})
+        if table.invert and chip.clocked:
+            faults.add(
+                place, "invert", f"is for one line, and {chip.name} has a clock too; use a shifter that does not invert"
+            )
         supplies.check_idle(table.max_amps, table.pixels * chip.idle_ma / 1000, place, faults)
         if not (table.name and table.pixels):
             return None
@@ -146,20 +169,21 @@ class _Reader:
             gpio=(table.gpio or None) if driver else None,
             device=table.device or None,
             order=table.order or chip.order,
-            white_balance=(*table.white_balance, 1.0)[:4],
+            white_balance=(*table.white_balance, 1.0, 1.0)[:5],
+            bit_rate=table.bit_rate or _USUAL_BIT_RATES[chip.clocked],
             max_amps=table.max_amps or None,
             node=table.node.casefold() or None,
             on_loss=(table if "on_loss" in given else defaults).on_loss,
             fade_seconds=(table if "fade_seconds" in given else defaults).fade_seconds,
             segments=(),
-            **table.model_dump(include={"name", "pixels", "bit_rate", "brightness", "gamma", "dither"}),
+            **table.model_dump(include={"name", "pixels", "brightness", "gamma", "dither", "invert"}),
         )
 
     def _read_segment(self, place: Place) -> None:
         table = read_table(SegmentTable, place, self._faults)
         key = table.output.casefold()
         if key in self._outputs:
-            return self._layout.add(self._outputs[key], table, table.name, table.pixels, place)
+            return self._layout.add(self._outputs[key], table, place)
         if key and key not in self._places:
             known = did_you_mean(key, self._places) or f"; the outputs are {', '.join(list(self._places)[:20])}"
             self._faults.add(place, "output", f"no output has this name{known}")

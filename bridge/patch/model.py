@@ -1,6 +1,6 @@
 """A patch with every default filled in and every reference resolved."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Network
 from pathlib import Path
@@ -11,9 +11,12 @@ from bridge.hardware.boards import Driver
 from bridge.hardware.chips import Chip
 
 BUDGET_FPS = 30
+USUAL_BIT_RATE = 800_000
 DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
 LossPolicy = Literal["hold", "black", "fade"]
 Corner = Literal["top-left", "top-right", "bottom-left", "bottom-right"]
+MapAddressing = Literal["grid", "pixels", "wire"]
+White = Literal["extract", "off", "add"]
 
 
 def slot_at(universe: int, address: int) -> int:
@@ -27,6 +30,15 @@ def address_of(slot: int) -> tuple[int, int]:
 
 def label(slot: int) -> str:
     return "{}/{}".format(*address_of(slot))
+
+
+@dataclass(frozen=True)
+class PixelMap:
+    name: str  # as the patch gives it
+    width: int
+    height: int
+    placed: int  # how many pixels have a cell
+    cells: bytes = field(repr=False)  # an int32 for each pixel along the wire: its cell, row by row from 0, or -1
 
 
 @dataclass(frozen=True)
@@ -44,6 +56,20 @@ class Segment:
     corner: Corner
     vertical: bool
     dimmer: int | None
+    order: str
+    white: White
+    pixels_per_universe: int | None
+    rotate: int
+    panel: tuple[int, int] | None  # width and height
+    panel_serpentine: bool
+    panel_corner: Corner
+    panel_vertical: bool
+    map: PixelMap | None
+    map_addressing: MapAddressing
+
+    @property
+    def height(self) -> int:
+        return self.map.height if self.map else self.pixels // (self.width or self.pixels)
 
     @property
     def colours(self) -> str:
@@ -60,7 +86,14 @@ class Segment:
 
     @property
     def desk_pixels(self) -> int:
+        """On a map's grid, that includes the holes."""
+        if self.map and self.map_addressing != "wire":
+            return self.map.width * self.map.height if self.map_addressing == "grid" else self.map.placed
         return -(-self.pixels // self.group)
+
+    def room(self, offset: int = 0) -> int:
+        """How many whole desk pixels it puts into a universe, after so many slots."""
+        return min((SLOTS - offset) // self.footprint, self.pixels_per_universe or SLOTS)
 
     @property
     def on_chain(self) -> slice:
@@ -71,8 +104,8 @@ class Segment:
         if self.span:
             return self.first_slot + desk_pixel * self.footprint
         offset = self.first_slot % SLOTS
-        in_first = (SLOTS - offset) // self.footprint
-        universe, place = divmod(desk_pixel - in_first, SLOTS // self.footprint)
+        in_first = self.room(offset)
+        universe, place = divmod(desk_pixel - in_first, self.room())
         later = self.first_slot - offset + (universe + 1) * SLOTS + place * self.footprint
         return later + (desk_pixel < in_first) * (self.first_slot + desk_pixel * self.footprint - later)
 
@@ -84,6 +117,13 @@ class Segment:
     def universes(self) -> range:
         """Those of its pixels; its dimmer may lie elsewhere."""
         return range(address_of(self.first_slot)[0], address_of(self.last_slot)[0] + 1)
+
+    def slots_in(self, universe: int) -> range:
+        """Those of its pixels, counted from 0 within one of its universes."""
+        base = slot_at(universe, 1)
+        first = max(self.first_slot - base, 0)
+        stop = SLOTS if self.span else first + self.room(first) * self.footprint
+        return range(first, min(stop, self.last_slot - base + 1))
 
 
 @dataclass(frozen=True)
@@ -100,6 +140,7 @@ class Output:
     gamma: float
     white_balance: tuple[float, ...]
     dither: bool
+    invert: bool
     max_amps: float | None
     node: str | None
     on_loss: LossPolicy
@@ -113,7 +154,7 @@ class Output:
     @property
     def size(self) -> int:
         """Bytes in one frame."""
-        return self.pixels * len(self.order)
+        return self.pixels * self.chip.pixel_bytes
 
     @cached_property
     def universes(self) -> frozenset[int]:
@@ -177,6 +218,7 @@ class Patch:
     supplies: tuple[Supply, ...] = ()
     files: tuple[Path, ...] = ()  # everything it was read from
     warnings: tuple[str, ...] = ()
+    columns: tuple[tuple[str, str], ...] = ()  # the sheet's headings that are not a key's name, with their keys
 
     @cached_property
     def universes(self) -> frozenset[int]:

@@ -2,14 +2,18 @@
 
 from collections.abc import Sequence
 
-from bridge.hardware.boards import PINS, PIO_PINS, SPI_PINS, Board, Driver, driver_for
+from bridge.hardware.boards import PINS, PIO_PINS, SPI_PINS, Driver, driver_for
 from bridge.hardware.chips import Chip
 from bridge.hardware.timing import pio_timing
-from bridge.patch.advice import Advisor
+from bridge.patch.advice import Advisor, IsFree
 from bridge.patch.faults import Faults, Place
-from bridge.patch.model import Output
+from bridge.patch.model import USUAL_BIT_RATE, Output
 from bridge.patch.schema import OutputTable, is_sound
-from bridge.patch.wiring import Pin, claims, clashes
+from bridge.patch.wiring import Pin, claims, clashes, unsuited
+
+
+def _beside(others: Sequence[Pin | Output]) -> IsFree:
+    return lambda output, board: all(set(claims(output, board)).isdisjoint(claims(each, board)) for each in others)
 
 
 class Pins:
@@ -38,9 +42,10 @@ class Pins:
         else:
             if is_sound(table, place, ("node", "bit_rate")):
                 node = table.node.casefold() or None
-                self._pins.append(
-                    (Pin(table.name, driver, table.gpio or None, table.device or None, table.bit_rate, node), place)
+                pin = Pin(
+                    table.name, driver, table.gpio or None, table.device or None, table.bit_rate or USUAL_BIT_RATE, node
                 )
+                self._pins.append((pin, place))
             return driver
         return None
 
@@ -49,16 +54,19 @@ class Pins:
         places = {id(pin): place for pin, place in self._pins}
         by_name = {pin.name: place for pin, place in reversed(self._pins)}
         placed = [each for each in outputs if each.name in by_name and (each.gpio or each.device)]
+        for each in [each for each in placed if unsuited(each)]:
+            placed.remove(each)
+            others = [other for other in placed if other.node in (None, each.node) and not unsuited(other)]
+            # Pulses that fit no mix are told below, and would leave the advisor with no timing to try.
+            move = Advisor([other for other in others if other.driver != "pio"], None, _beside(others)).move(each)
+            key, reason = unsuited(each) or ("", "")
+            self._faults.add(by_name[each.name], key, f"{reason}; {move or 'no other pin is free'}")
         machines = {
             node: [each for each in placed if each.node in (None, node)] for node in {each.node for each in placed}
         }
         mixed = {node for node, members in machines.items() if not self._pulses_agree(members, by_name)}
         sound = {output.name for output in placed}
-        faulty = [pin for pin, _ in self._pins if pin.name not in sound]
-
-        def is_free(output: Output, board: Board) -> bool:
-            return all(set(claims(output, board)).isdisjoint(claims(pin, board)) for pin in faulty)
-
+        is_free = _beside([pin for pin, _ in self._pins if pin.name not in sound])
         advisors = {node: Advisor(members, None, is_free) for node, members in machines.items()}
         for pin, key, reason in clashes((pin for pin, _ in self._pins), None):
             output = next(

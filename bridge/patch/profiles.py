@@ -6,7 +6,7 @@ from typing import Any
 from bridge.hardware.chips import Chip, Window
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import read_toml
-from bridge.patch.schema import ChipTable, is_sound, read_table
+from bridge.patch.schema import ChipTable, ClockedChipTable, is_sound, read_table
 from bridge.patch.values import word
 from bridge.text import did_you_mean
 
@@ -23,6 +23,10 @@ def beside(patch: Path, name: str) -> Path:
     return patch.parent / name.strip().replace("\\", "/")
 
 
+def _digits(name: str) -> list[str]:
+    return sorted(filter(str.isdigit, name))
+
+
 class ChipShelf:
     """Reads each profile once, so that its faults are told once."""
 
@@ -37,8 +41,10 @@ class ChipShelf:
         elif "/" in name or name.strip().lower().endswith(".toml"):
             path = beside(place.file, name)
         else:
+            # Chips whose numbers differ by a digit differ on the wire too, so those are not suggested.
+            same_digits = [each for each in self._shipped if _digits(each) == _digits(name)]
             known = f"; give the path of your own .toml profile, or one of {', '.join(self._shipped)}"
-            self._faults.add(place, "chip", "unknown chip" + (did_you_mean(name, self._shipped) or known))
+            self._faults.add(place, "chip", "unknown chip" + (did_you_mean(name, same_digits) or known))
             return None
         if path not in self._read:
             self._read[path] = _read_chip(path, self._faults)
@@ -50,8 +56,11 @@ def _read_chip(path: Path, faults: Faults) -> Chip | None:
     if file is None:
         return None
     place = file.place("", 0, "", file.values, faults)
-    table = read_table(ChipTable, place, faults)
+    table = read_table(ClockedChipTable if "clocked" in place.values else ChipTable, place, faults)
     if not is_sound(table, place):
+        return None
+    if table.clocked == "apa102" and (len(table.order), table.bits) != (3, 8):
+        faults.add(place, "clocked", "carries three colours of 8 bits")
         return None
     windows: dict[str, Window | None] = {}
     for key in ("t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "bit_ns"):

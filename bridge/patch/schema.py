@@ -7,21 +7,15 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS, PIO_PINS
+from bridge.hardware.chips import Clocked
 from bridge.patch import values
 from bridge.patch.faults import Faults, Place
-from bridge.patch.model import DEFAULT_PORTS, Corner, LossPolicy
-from bridge.text import did_you_mean
+from bridge.patch.model import DEFAULT_PORTS, Corner, LossPolicy, MapAddressing, White
+from bridge.patch.words import suggest
 
 FORMAT_VERSION = 1
 MAX_CHAIN_PIXELS = 65_536
-# What desks and other bridges call our keys.
-SYNONYMS = {
-    **dict.fromkeys(("channel", "ch", "dmx", "dmxchannel", "startchannel"), "address"),
-    **dict.fromkeys(("zigzag", "snake"), "serpentine"),
-    **dict.fromkeys(("leds", "length", "count"), "pixels"),
-    **dict.fromkeys(("height", "columns", "rows"), "width"),
-    "pin": "gpio",
-}
+BIT_RATES, CLOCK_RATES = range(400_000, 1_000_001), range(100_000, 20_000_001)
 
 
 def _whole(low: int, high: int) -> object:
@@ -46,7 +40,10 @@ Share = Annotated[float, _decimal(0, 1), _DECIMAL]
 Amps = Annotated[float, _decimal(0.001, 100_000), _DECIMAL]
 Seconds = Annotated[float, _decimal(0, 3600), _DECIMAL]
 Policy = Annotated[LossPolicy, Field(description='"hold", "black" or "fade"'), _WORD]
-Order = Annotated[str, Field(description="r, g, b and perhaps w, in the wire's order"), BeforeValidator(values.order)]
+Order = Annotated[
+    str, Field(description="r, g, b and perhaps w, or w and c, in the wire's order"), BeforeValidator(values.order)
+]
+Entry = Annotated[Corner, Field(description='"top-left", "top-right", "bottom-left" or "bottom-right"'), _WORD]
 Window = Annotated[
     list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2, description="[shortest, longest] in ns")
 ]
@@ -132,7 +129,10 @@ class MappingTable(Table):
     ] = 0
     channels: Annotated[
         str,
-        Field(description='r, g, b and perhaps w in the desk\'s order, then 16 for 16 bit: "rgb", "grbw", "rgb16"'),
+        Field(
+            description="r, g, b and perhaps w, or w and c, in the desk's order, or w alone; then 16 for 16 bit: "
+            '"rgb", "grbw", "rgb16"'
+        ),
         BeforeValidator(values.layout),
     ] = ""
     span: Flag = False
@@ -140,13 +140,24 @@ class MappingTable(Table):
     group: Pixels = 1
     width: Pixels = 0
     serpentine: Flag = False
-    corner: Annotated[Corner, Field(description='"top-left", "top-right", "bottom-left" or "bottom-right"'), _WORD] = (
-        "top-left"
-    )
+    corner: Entry = "top-left"
     vertical: Flag = False
     dimmer: Annotated[
         int | None, Field(description='"universe/address", such as "2/17"'), BeforeValidator(values.slot)
     ] = None
+    white: Annotated[White, Field(description='"extract", "off" or "add"'), BeforeValidator(values.white)] = "extract"
+    pixels_per_universe: Annotated[int, _whole(1, SLOTS), _WHOLE] = 0
+    rotate: Annotated[int, _whole(-MAX_CHAIN_PIXELS, MAX_CHAIN_PIXELS), BeforeValidator(values.signed)] = 0
+    panel: Annotated[
+        tuple[int, int] | None,
+        Field(description='one panel\'s width and height, such as "16x16"'),
+        BeforeValidator(values.size),
+    ] = None
+    panel_serpentine: Flag = False
+    panel_corner: Entry = "top-left"
+    panel_vertical: Flag = False
+    map: FileName = ""
+    map_addressing: Annotated[MapAddressing, Field(description='"grid", "pixels" or "wire"'), _WORD] = "grid"
 
 
 class SegmentTable(MappingTable):
@@ -154,6 +165,7 @@ class SegmentTable(MappingTable):
     output: Name = ""
     pixels: Pixels = 0
     name: Name = ""
+    order: Order = ""
 
 
 class OutputTable(MappingTable):
@@ -168,11 +180,21 @@ class OutputTable(MappingTable):
     driver: Annotated[Literal["spi", "pio", "pwm", "pcm"], Field(description='"spi" or "pio"'), _WORD] = "spi"
     device: Annotated[str, Field(pattern=r"^/[^\x00]+$", description='a path, such as "/dev/spidev0.0"')] = ""
     order: Order = ""
-    bit_rate: Annotated[int, _whole(400_000, 1_000_000), _WHOLE] = 800_000
+    bit_rate: Annotated[
+        int,
+        Field(
+            ge=CLOCK_RATES[0],
+            le=CLOCK_RATES[-1],
+            description=f"a whole number from {BIT_RATES[0]} to {BIT_RATES[-1]}, "
+            f"or on a clocked chip from {CLOCK_RATES[0]} to {CLOCK_RATES[-1]}",
+        ),
+        _WHOLE,
+    ] = 0
+    invert: Flag = False
     brightness: Share = 1.0
     gamma: Annotated[float, _decimal(0.1, 5), _DECIMAL] = 1.0
     white_balance: Annotated[
-        list[Share], Field(min_length=3, max_length=4, description="[red, green, blue] and perhaps white, each 0 to 1")
+        list[Share], Field(min_length=3, max_length=5, description="[red, green, blue] and perhaps whites, each 0 to 1")
     ] = [1.0, 1.0, 1.0]
     dither: Flag = False
     max_amps: Amps = 0
@@ -189,7 +211,17 @@ class SupplyTable(Table):
 
 
 class ChipTable(Table):
-    required = "order", "t0h_ns", "t1h_ns", "t0l_ns", "t1l_ns", "reset_us", "volts", "channel_ma", "idle_ma"
+    required: ClassVar[tuple[str, ...]] = (
+        "order",
+        "t0h_ns",
+        "t1h_ns",
+        "t0l_ns",
+        "t1l_ns",
+        "reset_us",
+        "volts",
+        "channel_ma",
+        "idle_ma",
+    )
     source: Annotated[str, Field(description="text"), _TEXT] = ""
     order: Order = ""
     backup_line: Flag = False
@@ -203,6 +235,14 @@ class ChipTable(Table):
     channel_ma: Annotated[float, _decimal(0.01, 10_000), _DECIMAL] = 0
     idle_ma: Annotated[float, _decimal(0, 1000), _DECIMAL] = 0
     current_model: Annotated[Literal["sum", "max"], Field(description='"sum" or "max"'), _WORD] = "sum"
+    bits: Annotated[Literal[8, 16], Field(description="8 or 16"), _WHOLE] = 8
+    spi_max_bit_rate: Annotated[int | None, _whole(CLOCK_RATES[0], CLOCK_RATES[-1]), _WHOLE] = None
+    clocked: Annotated[Clocked | None, Field(description='"apa102" or "ws2801"'), _WORD] = None
+
+
+class ClockedChipTable(ChipTable):
+    required = "order", "volts", "channel_ma", "idle_ma"
+    reset_us: Annotated[int, _whole(1, 10_000), _WHOLE] = 1000
 
 
 T = TypeVar("T", bound=Table)
@@ -243,10 +283,10 @@ def is_sound(table: Table, place: Place, keys: tuple[str, ...] | None = None) ->
 
 
 def _unknown(key: str, kind: type[Table]) -> str:
-    if kind is not ChipTable:
+    if not issubclass(kind, ChipTable):
         if key in TopTable.model_fields:
             return "belongs at the top of the file, above the first table"
         if home := next((title for title, other in _HOMES.items() if key in other.model_fields), None):
             return f"belongs under {home}"
-    meant = did_you_mean(SYNONYMS.get(key, key), kind.model_fields)
+    meant = suggest(key, kind.model_fields)
     return "unknown key" + (meant or f"; the keys are {', '.join(kind.model_fields)}")

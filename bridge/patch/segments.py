@@ -2,21 +2,27 @@
 
 from bisect import bisect_left, bisect_right
 from dataclasses import replace
+from pathlib import Path
 
 from bridge.dmx import MAX_UNIVERSE, SLOTS
+from bridge.hardware.chips import COLOURS
+from bridge.patch.conflicts import conflicts
 from bridge.patch.faults import Faults, Place
-from bridge.patch.model import Output, Segment, label, slot_at
+from bridge.patch.maps import MapShelf
+from bridge.patch.model import Output, Segment, address_of, label, slot_at
 from bridge.patch.schema import MappingTable, SegmentTable, is_sound
 
-_MATRIX_KEYS = "serpentine", "vertical", "corner"
+_AS_WRITTEN = {"span", "reverse", "group", "serpentine", "corner", "vertical", "dimmer", "white", "rotate"}
+_AS_WRITTEN |= {"panel", "panel_serpentine", "panel_corner", "panel_vertical", "map_addressing"}
 _KEYS = (*SegmentTable.model_fields,)
 
 
 class Layout:
     """Takes segments in the file's order, since each may follow on from the one before."""
 
-    def __init__(self, faults: Faults) -> None:
+    def __init__(self, faults: Faults, patch: Path) -> None:
         self._faults = faults
+        self._maps = MapShelf(patch, faults)
         self._placed: dict[str, list[tuple[Segment, Place]]] = {}
         self._next_slot: int | None = None
         self._unsure: set[str | None] = set()  # outputs on which a faulty segment hides where the next one starts
@@ -26,29 +32,34 @@ class Layout:
         self._unsure.add(output)
         self._next_slot = self._next_slot or 0
 
-    def add(self, output: Output, table: MappingTable, name: str, pixels: int | None, place: Place) -> None:
-        """`pixels` is None for the rest of the chain."""
+    def add(self, output: Output, table: MappingTable, place: Place) -> None:
+        """`table` is a segment's, or the output's own, which takes the rest of the chain."""
         first_slot = self._first_slot(table, place) if is_sound(table, place, _KEYS) else None
         if first_slot is None or (self._unsure & {output.name, None} and not table.start):
             return self.skip(output.name)
         before = self._placed.setdefault(output.name, [])
         start = table.start or (before[-1][0].on_chain.stop + 1 if before else 1)
+        own = table if isinstance(table, SegmentTable) else SegmentTable()
+        pixels = own.pixels or max(output.pixels - start + 1, 1)
+        found = self._maps.find(table.map, table.width, pixels, place) if table.map else None
+        if table.map and not found:
+            return self.skip(output.name)
         segment = Segment(
-            name=name,
+            name=own.name,
             start=start,
-            pixels=pixels or max(output.pixels - start + 1, 1),
+            pixels=pixels,
             first_slot=first_slot,
-            channels=table.channels or "rgbw"[: len(output.order)],
-            span=table.span,
-            reverse=table.reverse,
-            group=table.group,
-            width=table.width or None,
-            serpentine=table.serpentine,
-            corner=table.corner,
-            vertical=table.vertical,
-            dimmer=table.dimmer,
+            channels=table.channels or COLOURS[: len(output.order)],
+            order=own.order or output.order,
+            width=found.width if found else table.width or None,
+            map=found,
+            pixels_per_universe=table.pixels_per_universe or None,
+            **{key: getattr(table, key) for key in _AS_WRITTEN},
         )
-        if segment.slot_of(0) != first_slot:
+        is_full = segment.pixels_per_universe and first_slot % SLOTS >= segment.room() * segment.footprint
+        if is_full and not (table.universe or table.address):
+            segment = replace(segment, first_slot=first_slot - first_slot % SLOTS + SLOTS)
+        if segment.slot_of(0) != segment.first_slot:
             segment = replace(segment, first_slot=segment.slot_of(0))
             if table.address:
                 self._faults.warn(place, "address", f"no pixel fits there, so it starts at {label(segment.first_slot)}")
@@ -82,15 +93,7 @@ class Layout:
             found.append(("start" if table.start else "pixels", message))
         if segment.last_slot >= MAX_UNIVERSE * SLOTS:
             found.append(("universe", f"runs past universe {MAX_UNIVERSE}, the last one"))
-        if segment.width is None:
-            changed = [key for key in _MATRIX_KEYS if getattr(table, key) != MappingTable.model_fields[key].default]
-            found += [(key, "describes a matrix, so it needs a width") for key in changed]
-        elif segment.pixels % segment.width:
-            found.append(("width", f"must divide the segment's {segment.pixels} pixels into whole rows"))
-        else:
-            run = segment.pixels // segment.width if segment.vertical else segment.width
-            if run % segment.group:
-                found.append(("group", f"must divide each {'column' if segment.vertical else 'row'} of {run} pixels"))
+        found += conflicts(segment, output.chip)
         for key, message in found:
             self._faults.add(place, key, message)
         return not found
@@ -115,7 +118,7 @@ class Layout:
         slots = sorted(dimmers)
         for segment, place in placed:
             for slot in slots[bisect_left(slots, segment.first_slot) : bisect_right(slots, segment.last_slot)]:
-                if slot in dimmers and _is_colour(segment, slot):
+                if slot in dimmers and slot % SLOTS in segment.slots_in(address_of(slot)[0]):
                     at = dimmers.pop(slot)
                     owner = "this segment" if at is place else place.title
                     self._faults.warn(at, "dimmer", f"is also a colour slot of {owner}")
@@ -132,10 +135,3 @@ class Layout:
             if segment.on_chain.stop > taken_to:
                 taken_to, owner = segment.on_chain.stop, "the output's own universe keys" if at is place else at.title
         return replace(output, segments=tuple(segment for segment, _ in placed))
-
-
-def _is_colour(segment: Segment, slot: int) -> bool:
-    """For a slot between the segment's first and last: whole pixels may leave the end of a universe spare."""
-    began = max(segment.first_slot, slot - slot % SLOTS)
-    pixel_at = slot - (slot - began) % segment.footprint
-    return segment.span or pixel_at % SLOTS + segment.footprint <= SLOTS

@@ -1,124 +1,181 @@
-"""Segments from a CSV file, as spreadsheets save it."""
+"""Segments from a CSV file or a workbook, as crews lay them out."""
 
-import csv
-import io
+import contextlib
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
+from bridge.patch import cells, words
+from bridge.patch.columns import KEYS, LAST_SLOT, Column, key_of, read_header
+from bridge.patch.doubts import doubts
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import read_text
-from bridge.patch.schema import SYNONYMS, SegmentTable
-from bridge.text import did_you_mean
+from bridge.patch.schema import SegmentTable
 
-FORMULA_STARTS = ("=", "+", "-", "@", "'")  # an apostrophe before one of these only keeps it text
-_DELIMITERS = ",;\t|"
-_NOTE_COLUMNS = ("note", "comment", "info", "remark")
-_BLANKS = ("-", "\u2013", "\u2014")
+Rows = list[list[str]]
 _HEADER_WITHIN_ROWS = 50
+_DITTO = {'"', "''", "\u3003", "\u201d"}
+_TOTAL = re.compile(r"(sub ?|grand )?(totals?|sum)\b", re.IGNORECASE)
 
 
-def read_sheet(path: Path, code_page: str, faults: Faults) -> Iterator[Place]:
-    text = read_text(path, faults, code_page, ', or name its code page in the patch: sheet_encoding = "cp1251"')
-    if text is None:
-        return
-    found = [(row, delimiter) for delimiter in _DELIMITERS if (row := _header_row(text, delimiter))]
-    if not found:
-        faults.add(Place(path), None, 'has no header row with the columns "output" and "pixels"')
-        return
-    header_row, delimiter = min(found)
-    number = 0
-    columns: list[str] = []
-    try:
-        for number, cells in enumerate(_rows(text, delimiter, strict=True), 1):
+class Sheet:
+    def __init__(self, faults: Faults, outputs: Collection[str]) -> None:
+        """`outputs` are their names, case-folded."""
+        self.columns: tuple[tuple[str, str], ...] = ()  # each heading that is not a key's name, with its key
+        self._faults, self._outputs = faults, outputs
+        self._delimiter = ""
+        self._is_cut_short = False  # or it may be: its last line has no end
+
+    def read(self, path: Path, code_page: str) -> Iterator[Place]:
+        found = self._workbook(path) if cells.is_workbook(path) else self._csv(path, code_page)
+        if not found:
+            return
+        header_row, rows = found
+        headings, header = rows[header_row - 1], Place(path, f"row {header_row}")
+        body = {
+            number: row for number, row in enumerate(rows[header_row:], header_row + 1) if not _is_filler(row, headings)
+        }
+        columns = read_header(headings, list(body.values()), header, self._faults)
+        self.columns = tuple((each.heading, each.key) for _, each in sorted(columns.items()) if each.is_alias)
+        segments = []
+        for segment in self._segments(path, headings, columns, body):
+            segments.append(segment)
+            yield segment
+        for doubt in doubts(columns.values(), segments) if LAST_SLOT not in headings else ():
+            self._faults.warn(header, None, doubt)
+        if self._is_cut_short and len(rows) in body and len(rows[-1]) < len(headings):
+            message = "has fewer cells than the header and no line end; is the file cut short?"
+            self._faults.warn(Place(path, f"row {len(rows)}"), None, message)
+
+    def _csv(self, path: Path, code_page: str) -> tuple[int, Rows] | None:
+        remedy = ', or name its code page in the patch: sheet_encoding = "cp1251"'
+        text = read_text(path, self._faults, code_page, remedy)
+        if text is None:
+            return None
+        tops: dict[str, Rows] = {delimiter: [] for delimiter in cells.DELIMITERS}
+        for delimiter, top in tops.items():
+            with contextlib.suppress(cells.BadRow):
+                top.extend(itertools.islice(cells.csv_rows(text, delimiter, strict=False), _HEADER_WITHIN_ROWS))
+        found = self._headers(path, tops)
+        if not found:
+            return None
+        (header_row, self._delimiter), self._is_cut_short = min(found), not text.endswith("\n")
+        try:
+            return header_row, list(cells.csv_rows(text, self._delimiter))
+        except cells.BadRow as error:
+            self._faults.add(Place(path, f"row {error.number}"), None, str(error))
+            return None
+
+    def _workbook(self, path: Path) -> tuple[int, Rows] | None:
+        books = cells.read_workbook(path, self._faults)
+        found = [] if books is None else self._headers(path, books)
+        if not (books and found):
+            return None
+        (header_row, title), *others = found
+        for _, other in others:
+            self._faults.warn(Place(path), None, f'only the worksheet "{title}" is read, and "{other}" is skipped')
+        return header_row, books[title]
+
+    def _headers(self, path: Path, tables: dict[str, Rows]) -> list[tuple[int, str]]:
+        """The header's row in each table that has one. The keys' own names count before other words for them."""
+        for read in (lambda cell: KEYS.get(words.plain(cell)), key_of):
+            found = []
+            for title, rows in tables.items():
+                keys = ({read(cell) for cell in row[:1000]} for row in rows[:_HEADER_WITHIN_ROWS])
+                numbers = (number for number, each in enumerate(keys, 1) if each >= set(SegmentTable.required))
+                found += [(number, title) for number in itertools.islice(numbers, 1)]
+            if found:
+                return found
+        message = 'has no header row with the columns "output" and "pixels"'
+        tops = (row for rows in tables.values() for row in rows[:_HEADER_WITHIN_ROWS])
+        self._faults.add(Place(path), None, message + _nearest(tops))
+        return []
+
+    def _segments(
+        self, path: Path, headings: list[str], columns: dict[int, Column], body: dict[int, list[str]]
+    ) -> Iterator[Place]:
+        above: dict[str, str] = {}
+        counted: list[int] = []  # the pixels of the rows above, under the same output
+        in_all = 0
+        # A leading column with no heading is a row number; anywhere else the cells have slipped.
+        headed = next(index for index, heading in enumerate(headings) if words.plain(heading))
+        for number, row in body.items():
             place = Place(path, f"row {number}")
-            if number == header_row:
-                columns = [_column(cell) for cell in cells]
-                _check_header(columns, cells, place, faults)
-            elif number > header_row and not _is_filler(cells, columns):
-                if doubt := _doubt(cells, len(columns), delimiter):
-                    faults.warn(place, None, doubt)
-                yield from _segment(columns, cells, place, faults)
-        if len(cells) < len(columns) and not text.endswith("\n") and not _is_filler(cells, columns):
-            faults.warn(place, None, "has fewer cells than the header and no line end; is the file cut short?")
-    except csv.Error as error:
-        faults.add(Place(path, f"row {number + 1}"), None, f"is not valid CSV ({error}); look for a stray quote")
+            if self._delimiter and (doubt := _slip(row, len(headings), self._delimiter)):
+                self._faults.warn(place, None, doubt)
+            pairs = itertools.zip_longest(headings[headed:], row[headed:], fillvalue="")
+            if stray := [cell for heading, cell in pairs if cell and not heading]:
+                cause = "; look for a comma that needs quotes" * bool(self._delimiter)
+                self._faults.add(place, None, f'"{stray[0][:60]}" stands under no heading{cause}')
+                continue
+            given = {each.key: each.value(row[at]) for at, each in columns.items() if at < len(row) and row[at]}
+            if unsolved := [key for key, cell in given.items() if cell == cells.UNSOLVED]:
+                self._faults.add(
+                    place, unsolved[0], f"is {cells.UNSOLVED}; open the workbook in a spreadsheet, and save it"
+                )
+                continue
+            is_named = given.get("output", "").casefold() in self._outputs
+            if not given or (
+                not is_named and given.keys() <= {"output", "name", "pixels"} and any(map(_TOTAL.match, row))
+            ):
+                continue
+            pixels = int(given["pixels"]) if re.fullmatch(r"\d{1,9}", given.get("pixels", "")) else 0
+            if given.keys() == {"pixels"} and len(counted) > 1 and pixels in (sum(counted), in_all):
+                self._faults.add(place, None, 'may be a total or a segment; give it its output, or write "Total" there')
+                continue
+            given = _filled_down(given, above if number - 1 in body else {})
+            if given.get("output") != above.get("output"):
+                counted = []
+            above = given
+            if is_named and given.keys() == {"output"} and self._continues(body.get(number + 1), columns):
+                continue  # a title over the rows of one output
+            counted.append(pixels)
+            in_all += pixels
+            yield Place(path, place.title, values=given)
+
+    @staticmethod
+    def _continues(row: list[str] | None, columns: dict[int, Column]) -> bool:
+        return bool(row) and not any(
+            row and row[at:] and row[at] for at, each in columns.items() if each.key == "output"
+        )
 
 
-def _rows(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
-    for cells in csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict):
-        yield [_cell(cell) for cell in cells]
+def _filled_down(given: dict[str, str], above: dict[str, str]) -> dict[str, str]:
+    """A cell that is merged over several rows is saved as blank in all but the first."""
+    given = {key: above.get(key, cell) if cell in _DITTO and key != "name" else cell for key, cell in given.items()}
+    wanted = ["output"]
+    if given.get("address", "").isdigit() and above.get("universe", "").isdigit():
+        wanted.append("universe")
+    return {key: above[key] for key in wanted if key in above} | given
 
 
-def _cell(cell: str) -> str:
-    cell = cell.replace("\ufeff", "").replace("\u200b", "").strip()
-    if literal := re.fullmatch(r'="([^"]*)"', cell):  # how some programs force a cell to be text
-        return literal[1]
-    if cell in _BLANKS:
-        return ""
-    return cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell
+def _nearest(rows: Iterable[list[str]]) -> str:
+    for row in rows:
+        for key, other in itertools.permutations(SegmentTable.required):
+            if key in map(key_of, row[:1000]) and len(row) > 1:
+                doubtful = [cell for cell in row if words.DOUBTFUL.get(words.plain(cell)) == other]
+                cause = f'; it has "{doubtful[0][:60]}"{words.hint(other)}' if doubtful else ""
+                return f"; one row names {key} but not {other}{cause}"
+    return ""
 
 
-def _column(cell: str) -> str:
-    return re.sub(r"[\s_:*-]", "", cell).lower()
-
-
-def _header_row(text: str, delimiter: str) -> int | None:
-    try:
-        for number, cells in enumerate(itertools.islice(_rows(text, delimiter, strict=False), _HEADER_WITHIN_ROWS), 1):
-            if {_column(cell) for cell in cells[:1000]} >= set(SegmentTable.required):
-                return number
-    except csv.Error:
-        pass
-    return None
-
-
-def _check_header(columns: list[str], cells: list[str], place: Place, faults: Faults) -> None:
-    keys = SegmentTable.model_fields
-    for key in keys:
-        if columns.count(key) > 1:
-            faults.add(place, None, f'the column "{key}" stands twice')
-    for column, cell in zip(columns, cells, strict=True):
-        if not column or column in keys or column.startswith(_NOTE_COLUMNS):
-            continue
-        # Skipping a column that was meant as a key would quietly move pixels.
-        absent = [key for key in keys if key not in columns]
-        related = (key for key in absent if key in column or (len(column) > 2 and key.startswith(column)))
-        guess = SYNONYMS[column] if SYNONYMS.get(column) in absent else next(related, column)
-        meant = did_you_mean(guess, absent, likeness=0.75)
-        if meant:
-            faults.add(place, None, f'unknown column "{cell[:60]}"{meant} To have it skipped, begin it with "note"')
-        else:
-            faults.warn(place, None, f'the column "{cell[:60]}" is not a segment key, and is skipped')
-
-
-def _is_filler(cells: list[str], columns: list[str]) -> bool:
+def _is_filler(row: list[str], headings: list[str]) -> bool:
     """An empty row, a comment, or the header again at the top of a new page."""
-    filled = [cell for cell in cells if cell]
+    filled = [cell for cell in row if cell]
     if not filled or (len(filled) == 1 and filled[0].startswith("#")):
         return True
-    return len(cells) == len(columns) and all(_column(cell) == key for cell, key in zip(cells, columns, strict=True))
+    pairs = zip(row, headings, strict=False)
+    return len(row) == len(headings) and all(words.plain(cell) == words.plain(heading) for cell, heading in pairs)
 
 
-def _doubt(cells: list[str], width: int, delimiter: str) -> str | None:
+def _slip(row: list[str], width: int, delimiter: str) -> str | None:
     """Slips of a hand that still make valid CSV."""
-    lines = (line for cell in cells for line in cell.split("\n"))
+    lines = (line for cell in row for line in cell.split("\n"))
     if any(line.count(delimiter) >= width - 1 and re.search(rf"{re.escape(delimiter)} *\d", line) for line in lines):
         return "a quoted cell runs on over what looks like another row; look for a stray quote"
-    if delimiter == "," and len(cells) > width:
-        for pair in map(",".join, itertools.pairwise(cells)):
+    if delimiter == "," and len(row) > width:
+        for pair in map(",".join, itertools.pairwise(row)):
             if re.fullmatch(r"[1-9]\d?,\d{3}", pair):
                 return f"has more cells than the header; if {pair} is one number, write it with no comma"
     return None
-
-
-def _segment(columns: list[str], cells: list[str], place: Place, faults: Faults) -> Iterator[Place]:
-    filled = [(column, cell) for column, cell in itertools.zip_longest(columns, cells) if cell]
-    # A leading column with no heading is a row number; anywhere else the cells have slipped.
-    headed = next(index for index, column in enumerate(columns) if column)
-    stray = [cell for column, cell in itertools.zip_longest(columns[headed:], cells[headed:]) if cell and not column]
-    if stray:
-        faults.add(place, None, f'"{stray[0][:60]}" stands under no heading; look for a comma that needs quotes')
-    elif values := {column: cell for column, cell in filled if column in SegmentTable.model_fields}:
-        yield Place(place.file, place.title, values=values)

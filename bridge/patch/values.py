@@ -119,16 +119,31 @@ def layout(value: object) -> object:
     if not isinstance(value, str):
         return value
     spelled = re.sub(r"[\s_-]|bit$", "", value.strip().lower())
-    if sorted(spelled.removesuffix("16")) not in (sorted("rgb"), sorted("rgbw")):
+    if sorted(spelled.removesuffix("16")) not in map(sorted, ("w", "rgb", "rgbw", "rgbwc")):
         raise ValueError
     return spelled
 
 
 def order(value: object) -> object:
     spelled = layout(value)
-    if str(spelled).endswith("16"):
+    if str(spelled).endswith("16") or spelled == "w":
         raise ValueError
     return spelled
+
+
+def size(value: object) -> tuple[int, int]:
+    found = re.fullmatch(r"\s*([1-9]\d{0,4})\s*[xX*\u00d7]\s*([1-9]\d{0,4})\s*", str(value), re.ASCII)
+    if found is None:
+        raise ValueError
+    return int(found[1]), int(found[2])
+
+
+def signed(value: object) -> object:
+    return int(value) if isinstance(value, str) and re.fullmatch(r"-\d{1,9}", value) else whole(value)
+
+
+def white(value: object) -> object:
+    return "off" if value is False else word(value)
 
 
 def code_page(value: object) -> object:

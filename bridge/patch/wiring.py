@@ -28,6 +28,7 @@ class Line:
     name: str = field(compare=False)  # renaming an output does not reopen its hardware
     gpio: int | None
     size: int
+    invert: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,15 @@ class WirePlan:
     def place_of(self, line: Line) -> str | int | None:
         """What stays the same for a strip across reloads."""
         return self.device if self.timing.driver == "spi" and self.device else line.gpio
+
+
+def unsuited(output: Output) -> tuple[str, str] | None:
+    """The key at fault and the reason, if the output's driver cannot do what the output asks."""
+    if output.chip.clocked and output.driver != "spi":
+        return "gpio", f"{output.chip.name} has a clock line, which only SPI gives"
+    if output.invert and output.driver == "pcm":
+        return "invert", "PCM always rests low, so an inverted strip would never latch"
+    return None
 
 
 def spi_device(pin: Pin | Output, board: Board | None) -> str | None:
@@ -113,7 +123,8 @@ def timing_on(members: Sequence[Output], board: Board, is_known: bool = True) ->
         return found
     pauses = bool(is_known or first.gpio) and board.lacks_dma(spi_bus(spi_device(first, board)))
     reset_us = max(output.chip.reset_us for output in members)
-    return replace(timing(first.driver, board, first.chip, first.bit_rate), reset_us=reset_us, pauses=pauses)
+    pulses = timing(first.driver, board, first.chip, first.bit_rate)
+    return replace(pulses, reset_us=reset_us, pauses=pauses, inverted=first.invert and first.driver == "spi")
 
 
 def by_peripheral(outputs: Iterable[Output], board: Board | None) -> dict[str, list[Output]]:
@@ -135,7 +146,7 @@ def plan_wires(outputs: Sequence[Output], board: Board | None) -> list[WirePlan]
     for part, members in shared.items():
         boards = boards_for(members, board, likely)
         pace = max((timing_on(members, each, each is board) for each in boards), key=lambda each: each.frame_s(1024))
-        lines = tuple(Line(output.name, output.gpio, output.size) for output in members)
+        lines = tuple(Line(output.name, output.gpio, output.size, output.invert) for output in members)
         device = PIO_DEVICE if part == "PIO" else spi_device(members[0], board)
         dma_channel = boards[0].dma_channels[part == "PCM" and "PWM" in shared] if part in ("PWM", "PCM") else None
         plans.append(WirePlan(part, device, dma_channel, pace, lines))

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bridge.hardware.chips import COLOURS
 from bridge.merge.levels import MergedLevels
 from bridge.patch.model import Output
-from bridge.render.curve import Bytes, Curve, Picture, Rounding
-from bridge.render.gather import compile_gather
+from bridge.render.curve import Curve, Picture, Rounded, Rounding
+from bridge.render.gather import colours_on_wire, compile_gather
 from bridge.render.patterns import MOVING, Pattern
 
 _FASTEST_REDRAW_S = 1 / 200
@@ -47,13 +48,13 @@ class Chain:
             self._lost_at = lost_at if np.isfinite(lost_at).any() else None
         return self._lost_at
 
-    def draw(self, now: float) -> tuple[Picture | Bytes, Bytes]:
-        """The exact picture, and its bytes."""
+    def draw(self, now: float) -> tuple[Rounded, Rounded]:
+        """The exact picture, and the same in the chip's steps."""
         self.due_at = math.inf
         fade = None if self.output.on_loss == "hold" else self._fade(now)
         if self._curve.passes_bytes and fade is None and self.override is None:
-            data = self._levels.slots.take(self._gather.coarse)
-            return data, data
+            passed = self._levels.slots.take(self._gather.coarse)
+            return passed, passed
         picture = self._curve.picture(self._levels.slots, fade)
         if self.override:
             self._overlay(self.override, picture, now)
@@ -81,8 +82,13 @@ class Chain:
         if now >= override.ends_at:
             self.override = None
             return
-        part = picture if override.segment is None else picture[self.output.segments[override.segment].on_chain]
-        part[:] = override.pattern.draw(len(part), self.output.order, now - override.began_at) * self.output.brightness
+        output = self.output
+        pixels = slice(None) if override.segment is None else output.segments[override.segment].on_chain
+        colours = colours_on_wire(output)[pixels]
+        drawn = override.pattern.draw(len(colours), COLOURS[: len(output.order)], now - override.began_at)
+        # "order" lights a place on the wire, whatever colour the patch expects there.
+        shown = drawn if override.pattern.name == "order" else np.take_along_axis(drawn, colours, axis=1)
+        picture[pixels] = shown * output.brightness
         self.due_at = min(self.due_at, override.ends_at)
         if override.pattern.name in MOVING:
             self._again(now, _MOTION_S)

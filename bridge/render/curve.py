@@ -3,12 +3,15 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from bridge.hardware.chips import Chip
 from bridge.patch.model import Output
-from bridge.render.gather import Gather
+from bridge.render.gather import Gather, colours_on_wire
 
 Picture = NDArray[np.float64]  # a row for each pixel, in the wire's order
 Bytes = NDArray[np.uint8]
+Rounded = Picture | Bytes  # from 0 to 255 in the chip's steps: bytes, or for a chip of 16 bits, floats
 
+_WIDE = 65535 // 255
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill 0..1 evenly, however few of them are taken
 
 
@@ -17,13 +20,12 @@ class Curve:
         self._gather = gather
         self._gamma = output.gamma
         self._width = len(output.order)
-        self._rgb = [gather.colours.index(colour) for colour in "rgb"]
-        balance = np.array([output.white_balance["rgbw".index(colour)] for colour in output.order])
-        # Tiled, since numpy is slow to broadcast along a short axis.
-        self._gain = np.tile(balance * output.brightness, (output.pixels, 1))
-        extras = gather.fine, gather.dimmer, gather.extract_white
-        only_reorders = all(extra is None for extra in extras) and gather.colours == output.order
-        self.passes_bytes = only_reorders and output.gamma == 1 and bool((self._gain == 1).all())
+        # One for each pixel: segments may differ in order, and numpy is slow to broadcast along a short axis.
+        self._gain = np.array(output.white_balance)[colours_on_wire(output)] * output.brightness
+        has_extras = gather.fine is not None or gather.dimmer is not None or gather.whites
+        only_reorders = not has_extras and gather.coarse.shape == self._gain.shape
+        is_plain = output.chip.bits == 8 and output.gamma == 1 and bool((self._gain == 1).all())
+        self.passes_bytes = only_reorders and is_plain
         self._table = self._bend(np.arange(256.0))
         # Where every byte goes through one curve, the table holds all of it.
         self._by_table = only_reorders and np.ptp(self._gain) == 0
@@ -47,29 +49,48 @@ class Curve:
                 values *= slots.take(gather.dimmer) / 255
             light = self._bend(values if fade is None else values * fade)
         # White is moved after the curve, where values are amounts of light and can be added.
-        if gather.extract_white is not None:
-            white = np.minimum.reduce([light[:, column] for column in self._rgb]) * gather.extract_white
-            light[:, self._rgb] -= white[:, None]
-            light[:, gather.colours.index("w")] += white
-        if len(gather.colours) > self._width:
+        for rule in gather.whites:
+            white = np.minimum.reduce([light[:, column] for column in rule.rgb]) * rule.pixels
+            if rule.extracts:
+                light[:, rule.rgb] -= white[:, None]
+            light[:, rule.white] += white
+        if light.shape[1] > self._width:
             light = np.minimum(light[:, :-1] + light[:, -1:], 255)
         light *= self._gain
         return light
 
 
+def round_down(picture: Rounded, bits: int) -> Rounded:
+    return picture.astype(np.uint8) if bits == 8 else np.floor(picture * _WIDE) / _WIDE
+
+
+def pack(data: Rounded) -> bytes:
+    """A colour of 16 bits goes high byte first."""
+    return (data if data.itemsize == 1 else np.rint(data * _WIDE).astype(">u2")).tobytes()
+
+
+def unpack(frame: bytes, chip: Chip) -> Rounded:
+    if chip.bits == 8:
+        return np.frombuffer(frame, np.uint8).reshape(-1, len(chip.order))
+    return np.frombuffer(frame, ">u2").reshape(-1, len(chip.order)).astype(np.float64) / _WIDE
+
+
 class Rounding:
-    """To the nearest byte; or, with dithering, up and down in turn so that the average is right."""
+    """To the chip's nearest step; or, with dithering, up and down in turn so that the average is right."""
 
     def __init__(self, output: Output) -> None:
+        self._bits = output.chip.bits
+        self._steps = 1 if self._bits == 8 else _WIDE  # in one level
         # Neighbours step at different times, so the chain as a whole does not pulse.
         self._phase = np.arange(output.pixels)[:, None] * 2**0.5 % 1 if output.dither else None
-        self._step = 0
+        self._turn = 0
         self.restless = False  # the same picture would give other bytes next time
 
-    def __call__(self, picture: Picture) -> Bytes:
+    def __call__(self, picture: Picture) -> Rounded:
         if self._phase is None:
-            return (picture + 0.5).astype(np.uint8)
-        self._step += 1
-        self.restless = bool((np.abs(picture - np.rint(picture)) > 1e-3).any())
-        threshold = 0.001 + 0.998 * ((self._phase + self._step * _GOLDEN) % 1)
-        return np.asarray(picture + threshold, np.uint8)
+            return round_down(picture + 0.5 / self._steps, self._bits)
+        self._turn += 1
+        steps = picture if self._bits == 8 else picture * _WIDE
+        self.restless = bool((np.abs(steps - np.rint(steps)) > 1e-3).any())
+        threshold = 0.001 + 0.998 * ((self._phase + self._turn * _GOLDEN) % 1)
+        return round_down(picture + threshold / self._steps, self._bits)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge.errors import UsageError
+from bridge.hardware import chips
 from bridge.text import did_you_mean
 
 COLOURS = {
@@ -48,24 +49,24 @@ class Pattern:
 
     def draw(self, pixels: int, order: str, elapsed_s: float) -> NDArray[np.float64]:
         """Levels from 0 to 255, a row for each pixel, with the colours in the given order."""
-        rgbw = np.zeros((pixels, 4))
+        levels = np.zeros((pixels, len(chips.COLOURS)))
         index = np.arange(pixels)
         if self.name == "order":
-            rgbw[:, self.number - 1] = _ORDER_LEVEL
-            return rgbw[:, : len(order)]
+            levels[:, self.number - 1] = _ORDER_LEVEL
+            return levels[:, : len(order)]
         if self.name == "chase":
             behind = (int(elapsed_s * _CHASE_PIXELS_A_SECOND) - index) % min(_CHASE_GAP, max(pixels, 2))
-            rgbw[:, :3] = (255 * 0.5**behind)[:, None]
+            levels[:, :3] = (255 * 0.5**behind)[:, None]
         elif self.name == "rainbow":
             hue = (index / min(pixels, 256) - elapsed_s / 4)[:, None] + (0, 2 / 3, 1 / 3)
-            rgbw[:, :3] = 255 * np.clip(np.abs(hue % 1 * 6 - 3) - 1, 0, 1)
+            levels[:, :3] = 255 * np.clip(np.abs(hue % 1 * 6 - 3) - 1, 0, 1)
         elif self.name == "count":
-            rgbw[:, :3] = 0, 0, 24
-            rgbw[9::10, :3], rgbw[99::100, :3], rgbw[0, :3] = COLOURS["red"], COLOURS["white"], COLOURS["green"]
+            levels[:, :3] = 0, 0, 24
+            levels[9::10, :3], levels[99::100, :3], levels[0, :3] = COLOURS["red"], COLOURS["white"], COLOURS["green"]
         elif self.name == "pixel":
-            rgbw[index == self.number - 1, :3] = 255
+            levels[index == self.number - 1, :3] = 255
         else:
-            rgbw[:, :3] = self.colour
+            levels[:, :3] = self.colour
         if "w" in order and self.name == "white":
-            rgbw[:, 3] = 255
-        return rgbw[:, ["rgbw".index(colour) for colour in order]]
+            levels[:, 3:] = 255
+        return levels[:, [chips.COLOURS.index(colour) for colour in order]]

@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from bridge.hardware.chips import Chip
 from bridge.patch.model import Output, Patch, Supply
-from bridge.render.curve import Bytes, Picture
+from bridge.render.curve import Rounded, round_down, unpack
 
 Pixels = slice | NDArray[np.intp]
 _ALL = slice(None)
 _HANDOVER_MARGIN_S = 0.02
 
 
-def draw_ma(chip: Chip, values: Picture | Bytes) -> float:
+def draw_ma(chip: Chip, values: Rounded) -> float:
     if chip.current_model == "max":
         brightest = values[:, 0]
         for column in range(1, values.shape[1]):  # far quicker than max(axis=1)
@@ -30,7 +30,7 @@ def draw_ma(chip: Chip, values: Picture | Bytes) -> float:
 
 
 def amps(output: Output, frame: bytes) -> float:
-    values = np.frombuffer(frame, np.uint8).reshape(-1, len(output.order))
+    values = unpack(frame, output.chip)
     return (draw_ma(output.chip, values) + len(values) * output.chip.idle_ma) / 1000
 
 
@@ -39,8 +39,8 @@ class Draft:
     """A frame on its way through the limits."""
 
     chip: Chip
-    exact: Picture | Bytes
-    data: Bytes
+    exact: Rounded
+    data: Rounded
     limited: bool = False
 
     def fit(self, pixels: Pixels, cap_ma: float) -> None:
@@ -55,11 +55,11 @@ class Draft:
         scale = cap_ma / max(exact_ma, cap_ma, 1e-9)
         if pixels is _ALL:
             self.exact = np.multiply(self.exact, scale, dtype=np.float64)
-            self.data = self.exact.astype(np.uint8)
+            self.data = round_down(self.exact, self.chip.bits)
         else:
             self.exact, self.data = self.exact.astype(np.float64), self.data.copy()
             self.exact[pixels] *= scale
-            self.data[pixels] = self.exact[pixels]
+            self.data[pixels] = round_down(self.exact[pixels], self.chip.bits)
 
 
 @dataclass(eq=False)
@@ -110,7 +110,7 @@ class Limiter:
 
     def assume(self, output: Output, frame: bytes) -> None:
         """Count a frame that was sent under an earlier patch."""
-        values = np.frombuffer(frame[: output.size].ljust(output.size, b"\0"), np.uint8).reshape(output.pixels, -1)
+        values = unpack(frame[: output.size].ljust(output.size, b"\0"), output.chip)
         for load in self._loads.get(output.name, []):
             load.latest_ma = draw_ma(output.chip, values[load.pixels])
 

@@ -7,6 +7,7 @@ from bridge.errors import UsageError
 from bridge.merge.merger import Merger
 from bridge.patch.model import Output, Patch
 from bridge.render.chain import Chain, Override
+from bridge.render.curve import pack
 from bridge.render.patterns import Pattern
 from bridge.render.power import Draft, Limiter
 from bridge.text import did_you_mean
@@ -64,7 +65,7 @@ class Renderer:
             self.limiter.apply(drafts, self.stuck, now)
             drawn = {name: (draft.exact, draft.data) for name, draft in drafts.items()}
         self.due_at = min(due_at, self.limiter.due_at)
-        frames = {name: data.tobytes() for name, (_, data) in drawn.items()}
+        frames = {name: pack(data) for name, (_, data) in drawn.items()}
         self._latest |= frames
         return frames
 

@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-from bridge.dmx import SLOTS, artnet_notation
+from bridge.dmx import artnet_notation
 from bridge.engine import Engine
-from bridge.patch.model import Output, Patch, address_of
 from bridge.status.hint import Hint
 from bridge.text import name_universes, runs
 
@@ -108,66 +106,3 @@ def _unheard(engine: Engine, unheard: set[int], now: float) -> Hint:
             "If unicast arrives and multicast does not, the switch needs an IGMP querier."
         )
     return Hint("no_data", None, "warning", message, fix)
-
-
-@dataclass(slots=True)
-class _Seam:
-    """Where a segment runs on into the next universe, and the two packings part ways."""
-
-    output: Output
-    span: bool
-    universe: int
-    footprint: int
-    tail: slice  # the slots that whole-pixel packing leaves empty
-    cleared: bool = False  # they have been lit, so the desk does fill its universes
-
-
-class Packing:
-    def __init__(self, patch: Patch) -> None:
-        segments = [(output, segment) for output in patch.outputs for segment in output.segments]
-        spanned = {number for _, each in segments if each.span for number in each.universes}
-        dimmers = {address_of(each.dimmer)[0] for _, each in segments if each.dimmer is not None}
-        self._seams = []
-        for output, segment in segments:
-            for number in segment.universes[:-1]:
-                offset = segment.first_slot % SLOTS if number == segment.universes[0] else 0
-                spare = (SLOTS - offset) % segment.footprint
-                if spare and number not in dimmers and (segment.span or number not in spanned):
-                    self._seams.append(
-                        _Seam(output, segment.span, number, segment.footprint, slice(SLOTS - spare, SLOTS))
-                    )
-
-    def hints(self, engine: Engine) -> Iterator[Hint]:
-        suspects = {seam.output.name: seam for seam in reversed(self._seams) if self._is_suspect(seam, engine)}
-        cleared = {seam.output.name for seam in self._seams if seam.cleared}
-        for name, seam in suspects.items():
-            if seam.span and name in cleared:
-                continue
-            whole = SLOTS // seam.footprint * seam.footprint
-            desk, patch = (whole, SLOTS) if seam.span else (SLOTS, whole)
-            message = (
-                f'The desk seems to pack {desk} slots into a universe, but "{name}" is patched for {patch}: '
-                f"the end of universe {seam.universe} is {'empty' if seam.span else 'lit'}. Colours shift from there."
-            )
-            fix = (
-                f"Set span = {str(not seam.span).lower()} in the patch, or have the desk send {patch} slots a universe."
-            )
-            yield Hint("packing", name, "warning", message, fix)
-
-    @staticmethod
-    def _is_suspect(seam: _Seam, engine: Engine) -> bool:
-        universes = engine.merger.universes
-        winners = universes[seam.universe].winners
-        levels = (winners[0].levels if winners else None) or b""
-        lit = any(levels[seam.tail])
-        if not seam.span:
-            return lit
-        seam.cleared |= lit
-        if seam.cleared or not levels:
-            return False
-        following = universes[seam.universe + 1]
-        if len(levels) <= seam.tail.start and following.sources:
-            return len(levels) > int(seam.tail.start) - seam.footprint
-        # Dark slots prove nothing unless the same colours are lit in the pixels on both sides.
-        before = slice(seam.tail.start - seam.footprint, SLOTS - seam.footprint)
-        return any(levels[before]) and bool(following.levels[: 2 * seam.footprint].any())

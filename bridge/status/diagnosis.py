@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bridge.engine import Engine
 from bridge.patch.model import Patch
-from bridge.status import addressing, dimmers, senders
+from bridge.status import addressing, dimmers, packing, senders
 from bridge.status.hint import LINGER_S, Hint
 from bridge.status.readings import Rates, Readings
 
@@ -29,11 +29,13 @@ class Diagnosis:
         self.rates.sample(_counters(engine, readings), now)
         if self._patch is not engine.patch:
             self._patch = engine.patch
-            self._packing, self._held_dark = addressing.Packing(engine.patch), dimmers.HeldDark(engine.patch)
+            self._packing, self._held_dark = packing.Packing(engine.patch), dimmers.HeldDark(engine.patch)
+            self._short_universes = packing.ShortUniverses(engine.patch)
         found = [
             *self._machine(readings, now),
             *addressing.silence(engine, now),
             *self._packing.hints(engine),
+            *self._short_universes.hints(engine),
             *self._held_dark.hints(engine),
             *senders.hints(engine, now),
             *self._pace(engine, readings),

@@ -8,9 +8,13 @@ from bridge.dmx import artnet_notation
 from bridge.hardware.boards import Board
 from bridge.patch.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.geometry import Index, pixel_slots
-from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, address_of, label
+from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, label
 from bridge.patch.wiring import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
 from bridge.status.snapshot import Json
+
+_AS_WRITTEN = ["name", "start", "pixels", "channels", "span", "reverse", "group", "width", "serpentine", "corner"]
+_AS_WRITTEN += ["vertical", "order", "white", "pixels_per_universe", "rotate", "map_addressing"]
+_AS_WRITTEN += ["panel_serpentine", "panel_corner", "panel_vertical"]
 
 
 def report(patch: Patch, board: Board | None, is_free: IsFree | None = None) -> Json:
@@ -39,6 +43,7 @@ def report(patch: Patch, board: Board | None, is_free: IsFree | None = None) -> 
             }
             for supply in patch.supplies
         ],
+        "columns": [{"heading": heading, "key": key} for heading, key in patch.columns],
         "nodes": nodes if patch.nodes else [],
     }
 
@@ -75,6 +80,10 @@ def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
         "pin": output.pin,
         "driver": output.driver,
         "order": output.order,
+        "bits": output.chip.bits,
+        "clock_hz": output.bit_rate if output.chip.clocked else None,
+        "clock_gpio": output.gpio + 1 if output.chip.clocked and output.gpio else None,  # on every bus of a Pi
+        "invert": output.invert,
         "pixels": output.pixels,
         "dark_pixels": output.pixels - sum(segment.pixels for segment in output.segments),
         "universes": sorted(output.universes),
@@ -92,31 +101,18 @@ def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
 
 
 def _segment(segment: Segment, settings: Input) -> Json:
-    (first, first_address), (last, last_address) = address_of(segment.first_slot), address_of(segment.last_slot)
-    packed_end = 512 if segment.span else 512 // segment.footprint * segment.footprint
-    first_end = 512 if segment.span else 512 - (513 - first_address) % segment.footprint
-    as_written = (
-        "name",
-        "start",
-        "pixels",
-        "channels",
-        "span",
-        "reverse",
-        "group",
-        "width",
-        "serpentine",
-        "corner",
-        "vertical",
-    )
-    return {key: getattr(segment, key) for key in as_written} | {
+    return {key: getattr(segment, key) for key in _AS_WRITTEN} | {
+        "height": segment.height if segment.width else None,
+        "panel": segment.panel and "{}x{}".format(*segment.panel),
+        "map": segment.map and segment.map.name,
         "dimmer": None if segment.dimmer is None else label(segment.dimmer),
         "desk_pixels": segment.desk_pixels,
         "addresses": [
             {
                 "universe": number,
                 "artnet": artnet_notation(settings.port_address(number)),
-                "first": first_address if number == first else 1,
-                "last": last_address if number == last else first_end if number == first else packed_end,
+                "first": segment.slots_in(number).start + 1,
+                "last": segment.slots_in(number).stop,
             }
             for number in segment.universes
         ],
@@ -137,18 +133,24 @@ def _speed(output: Output, wire: _Wire) -> Json:
         for each in wire.boards
     ]
     likely_s = max(each.frame_s(output.size) for each in paces)
-    most = min(each.most_bytes(1 / BUDGET_FPS) for each in paces) // len(output.order)
+    most = min(each.most_bytes(1 / BUDGET_FPS) for each in paces) // output.chip.pixel_bytes
     return {
         "wire_ms": round(wire.frame_s * 1000, 2),
         "max_fps": round(1 / wire.frame_s, 1),
         "keeps_30_fps": keeps_up,
         "split": None if keeps_up else _split(output, most),
-    } | ({"likely_fps": round(1 / likely_s, 1)} if output.driver == "spi" and likely_s > 1.05 * wire.frame_s else {})
+    } | (
+        {"likely_fps": round(1 / likely_s, 1)}
+        if output.driver == "spi" and not output.chip.clocked and likely_s > 1.05 * wire.frame_s
+        else {}
+    )
 
 
 def _split(output: Output, most: int) -> str:
     if output.pixels <= most:
         return f"the {output.driver.upper()} chains start together, so the longest sets the pace; split that one"
+    if output.chip.clocked:
+        return "raise bit_rate, or split the chain"
     parts = math.ceil(output.pixels / most)
     each = math.ceil(output.pixels / parts)
     return f"split it into {parts} chains of about {each} pixels; this pin keeps 30 fps up to {most}"

@@ -69,6 +69,8 @@ def layout(patch: Patch) -> list[list[Json]]:
                 "start": segment.start,
                 "pixels": segment.pixels,
                 "width": segment.width,
+                "height": segment.height,
+                "order": segment.order,
                 "channels": segment.channels,
                 "footprint": segment.footprint,
                 "places": base64.b64encode(
@@ -110,7 +112,7 @@ def _supply(engine: Engine, supply: Supply, readings: Readings) -> Json:
     total = 0.0
     for feed in supply.feeds:
         output = engine.renderer.chains[feed.output].output
-        width = len(output.order)
+        width = output.chip.pixel_bytes
         frame = readings.wires[feed.output].shown or bytes(output.size)
         total += amps(output, frame[(feed.start - 1) * width :][: feed.pixels * width])
     return {"name": supply.name, "amps": round(total, 3), "max_amps": supply.max_amps}

@@ -62,8 +62,8 @@ function amps(title, load) {
 
 function describe({ picture }, pixel, frame, levels) {
   const { order } = picture.output;
-  const sent = [..."rgbw"].filter((colour) => order.includes(colour))
-    .map((colour) => `${colour.toUpperCase()}\u00a0${frame[pixel * order.length + order.indexOf(colour)] ?? 0}`).join(" ");
+  const sent = [..."rgbwc"].filter((colour) => order.includes(colour))
+    .map((colour) => `${colour.toUpperCase()}\u00a0${picture.sent(frame, pixel, colour)}`).join(" ");
   const place = picture.locate(pixel);
   if (!place) return `Pixel ${pixel + 1} · in no segment · strip ${sent}`;
   const { segment, slot } = place;

@@ -2,6 +2,7 @@
 import { bytes, make } from "./dom.js";
 
 const UNLIT = 30; // a black pixel must still be seen against the card
+const MOST_CELLS = 4096; // along one side of a canvas
 
 export class Picture {
   constructor(element, output, segments, onPoint) {
@@ -9,13 +10,28 @@ export class Picture {
     this.output = output;
     this.onPoint = onPoint;
     this.segments = segments.map((each) => ({ ...each, places: new Int32Array(bytes(each.places).buffer) }));
+    this.orders = new Array(output.pixels).fill(output.order);
+    for (const { start, pixels, order } of segments) this.orders.fill(order, start - 1, start - 1 + pixels);
     this.width = 0;
+  }
+
+  // One colour of a pixel as the strip gets it: to 255, or on a chip of 16 bits to 65535.
+  sent(frame, pixel, colour) {
+    const order = this.orders[pixel];
+    const place = order.indexOf(colour);
+    const at = (pixel * order.length + place) * this.depth(frame);
+    return (place >= 0 && (this.depth(frame) === 2 ? frame[at] * 256 + frame[at + 1] : frame[at])) || 0;
+  }
+
+  depth(frame) {
+    return frame.length === 2 * this.output.pixels * this.output.order.length ? 2 : 1;
   }
 
   // The segment of a pixel, counted from 0, and its first slot.
   locate(pixel) {
     const segment = this.segments.find((each) => pixel >= each.start - 1 && pixel < each.start - 1 + each.pixels);
-    return segment && { segment, slot: segment.places[(pixel - segment.start + 1) * 3 + 2] };
+    const slot = segment?.places[(pixel - segment.start + 1) * 3 + 2];
+    return slot >= 0 ? { segment, slot } : undefined;
   }
 
   arrange() {
@@ -27,9 +43,10 @@ export class Picture {
       const count = end - next;
       if (count > 0) this.addBlock(next, count, columns, Math.ceil(count / columns), (at) => at);
     };
-    for (const { start, pixels, width, places } of this.segments.filter((s) => s.width).sort((a, b) => a.start - b.start)) {
+    const grids = this.segments.filter(({ width, height }) => width && Math.max(width, height) <= MOST_CELLS);
+    for (const { start, pixels, width, height, places } of grids.sort((a, b) => a.start - b.start)) {
       foldUpTo(start - 1);
-      this.addBlock(start - 1, pixels, width, pixels / width, (at) => places[at * 3 + 1] * width + places[at * 3]);
+      this.addBlock(start - 1, pixels, width, height, (at) => places[at * 3 + 1] * width + places[at * 3]);
       next = start - 1 + pixels;
     }
     foldUpTo(this.output.pixels);
@@ -38,11 +55,11 @@ export class Picture {
 
   addBlock(first, count, columns, rows, cellOf) {
     const size = Math.max(Math.min(this.width / columns, 22, Math.max(240 / rows, 4)), 0.25);
-    const cell = Math.max(Math.min(Math.ceil(size * devicePixelRatio * 2), Math.floor(4096 / Math.max(rows, columns))), 1);
+    const cell = Math.max(Math.min(Math.ceil(size * devicePixelRatio * 2), Math.floor(MOST_CELLS / Math.max(rows, columns))), 1);
     const canvas = Object.assign(make("canvas"), { width: columns * cell, height: rows * cell });
     canvas.style.width = `${columns * size}px`;
     const pixelAt = new Int32Array(columns * rows).fill(-1);
-    for (let at = 0; at < count; at++) pixelAt[cellOf(at)] = first + at;
+    for (let at = 0; at < count; at++) if (cellOf(at) >= 0) pixelAt[cellOf(at)] = first + at;
     const point = (event) => {
       const [column, row] = [event.offsetX, event.offsetY].map((at) => Math.floor(at / canvas.clientWidth * columns));
       const pixel = pixelAt[row * columns + Math.min(column, columns - 1)];
@@ -56,15 +73,14 @@ export class Picture {
 
   draw(frame, marked) {
     if (this.width !== this.element.clientWidth) this.arrange();
-    const { order } = this.output;
-    const [offsets, white] = [[..."rgb"].map((colour) => order.indexOf(colour)), order.indexOf("w")];
+    const scale = (1 - UNLIT / 255) / (this.depth(frame) === 2 ? 257 : 1);
     for (const { canvas, small, columns, rows, cell, pixelAt, image } of this.blocks) {
       pixelAt.forEach((pixel, at) => {
         if (pixel < 0) return;
-        const level = (offset) => (offset >= 0 && frame[pixel * order.length + offset]) || 0;
-        offsets.forEach((offset, colour) => {
-          image.data[at * 4 + colour] = UNLIT + colour * 4 + (level(offset) + level(white)) * (1 - UNLIT / 255);
-        });
+        const white = this.sent(frame, pixel, "w") + this.sent(frame, pixel, "c");
+        for (let colour = 0; colour < 3; colour++) {
+          image.data[at * 4 + colour] = UNLIT + colour * 4 + (this.sent(frame, pixel, "rgb"[colour]) + white) * scale;
+        }
         image.data[at * 4 + 3] = 255;
       });
       small.getContext("2d").putImageData(image, 0, 0);

@@ -1,6 +1,6 @@
 import { byId, fill, make } from "./dom.js";
 
-const COLOURS = { r: "Red", g: "Green", b: "Blue", w: "White" };
+const COLOURS = { r: "Red", g: "Green", b: "Blue", w: "White", c: "Cool white" };
 const NOTE = byId("test-note").textContent;
 const LEGENDS = { count: "Pixel 1 is green, every tenth red, and every hundredth white." };
 let targets = [];
@@ -10,7 +10,7 @@ export function buildTargets(outputs, layouts) {
   targets = outputs.flatMap((output, index) => [
     { title: output.name, output },
     ...layouts[index].map((segment, at) => (
-      { title: `${output.name} › ${segment.name || `from pixel ${segment.start}`}`, output, segment: at + 1 }
+      { title: `${output.name} › ${segment.name || `from pixel ${segment.start}`}`, output, segment: at + 1, order: segment.order }
     )).filter((_, at) => layouts[index][at].pixels < output.pixels),
   ]);
   if (outputs.length > 1) targets.unshift({ title: "All outputs" });
@@ -62,12 +62,12 @@ function lightPixel(step) {
 
 // Lights one byte of every pixel at a time, and asks which colour that is.
 async function findOrder(order) {
-  const { output } = target();
+  const { output, title, segment, order: patched = output?.order } = target();
   if (!output) return say("Choose one output first.", true);
   const left = Object.keys(COLOURS).filter((colour) => output.order.includes(colour) && !order.includes(colour));
   const asking = left.length > 1;
   if (!await (asking ? start("order", order.length + 1) : call("DELETE"))) return;
-  const verdict = order + left[0] === output.order ? "The patch is right already:" : `Write this under the output “${output.name}”:`;
+  const verdict = order + left[0] === patched ? "The patch is right already:" : `Write this under the ${segment ? "segment" : "output"} “${title}”:`;
   fill(byId("question-text"), asking ? `Step ${order.length + 1}: look at the strip. Which colour is it?` : verdict);
   byId("answers").replaceChildren(...left.map((colour) => (
     Object.assign(make("button", "", COLOURS[colour]), { onclick: () => findOrder(order + colour) })
