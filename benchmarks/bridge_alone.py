@@ -4,6 +4,8 @@ import bisect
 import contextlib
 import json
 import os
+import re
+import subprocess
 import sys
 import time
 import timeit
@@ -152,6 +154,21 @@ def node_skew(folder, lan, seconds):
     )
 
 
+def exports(folder, _, __):
+    folder.mkdir()
+    patch = "".join(output(f"o{n}", 1000, device=f"/dev/spidev{n}.0", universe=1 + 6 * n) for n in range(100))
+    (folder / "p.toml").write_text(patch)
+    for name in ("rig.mvr", "rig.qxw"):
+        began_at = time.monotonic()
+        # Its own count of memory, since that which the kernel gives a parent includes the parent's.
+        script = (
+            "import sys, bridge.cli.main as m; assert not m.main(sys.argv[1:]); print(open('/proc/self/status').read())"
+        )
+        command = [sys.executable, "-c", script, "export", folder / "p.toml", "-o", folder / name]
+        peak_kb = int(re.search(r"VmHWM:\s*(\d+)", subprocess.check_output(command, text=True))[1])
+        yield f"Export of 100,000 pixels to {name}", f"{time.monotonic() - began_at:.1f} s, {peak_kb / 1000:.0f} MB"
+
+
 def profile(folder, lan, seconds):
     with lan.host().socket() as sock, Node(folder, output(), host=lan.host()) as node:
         node.program = [sys.executable, "-m", "benchmarks.profiled"]
@@ -161,4 +178,4 @@ def profile(folder, lan, seconds):
         yield f"CPU for one frame at 25 Hz: {stage}", f"{spent_ns / frames / 1000:.0f} µs"
 
 
-PARTS = four_chains, spi_with_gaps, pio_chains, with_viewers, many_universes, recovery, node_skew, profile
+PARTS = four_chains, spi_with_gaps, pio_chains, with_viewers, many_universes, recovery, node_skew, exports, profile

@@ -1,4 +1,4 @@
-"""`make fuzz`: atheris on the packet decoders, with the core behind them, and on the patch and sheet readers."""
+"""`make fuzz`: atheris on the packet decoders, with the core behind them, and on the patch, sheet and map readers."""
 
 import argparse
 import subprocess

@@ -37,14 +37,14 @@ def _packets(folder):
     return run
 
 
-def _files(folder, fuzzed):
-    for name in ("spreadsheet.toml", "spreadsheet.csv"):
+def _files(folder, fuzzed, top="spreadsheet.toml"):
+    for name in ("spreadsheet.toml", "spreadsheet.csv", "shapes.toml", "star.csv"):
         (folder / name).write_bytes((EXAMPLES / name).read_bytes())
 
     def run(data):
         (folder / fuzzed).write_bytes(data)
         with contextlib.suppress(PatchError):
-            patch = load(folder / "spreadsheet.toml")
+            patch = load(folder / top)
             json.dumps(report(patch, None), allow_nan=False)
             assert export_sheet(patch)
 
@@ -86,4 +86,13 @@ TARGETS = {
         [path.read_bytes() for path in sorted(EXAMPLES.glob("*.toml"))],
     ),
     "sheet": (lambda folder: _files(folder, "spreadsheet.csv"), [(EXAMPLES / "spreadsheet.csv").read_bytes()]),
+    "map": (
+        lambda folder: _files(folder, "star.csv", "shapes.toml"),
+        [
+            (EXAMPLES / "star.csv").read_bytes(),
+            b'<m parm1="2" CustomModel="1,;2,3"/>',
+            b'<m CustomModelCompressed="1,0,0;2,1,1"/>',
+            b'{"map":[1,-1,0],"width":2,"height":2}',
+        ],
+    ),
 }

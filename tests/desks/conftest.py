@@ -36,7 +36,7 @@ def busy_machine():
         hog.wait()
 
 
-def pictures(bridge, desk, count):
+def pictures(bridge, desk, count, pixels=1024):
     """The next so many new pictures on the wire."""
 
     def frames():
@@ -46,7 +46,7 @@ def pictures(bridge, desk, count):
     def enough():
         if frames() < count:
             return None
-        seen = [frame.data[:3072] for frame in bridge.frames()]
+        seen = [frame.data[: pixels * 3] for frame in bridge.frames()]
         fresh = [each for before, each in zip([None, *seen], seen, strict=False) if each != before]
         return len(fresh) >= count and fresh
 

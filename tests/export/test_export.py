@@ -14,7 +14,7 @@ from bridge.patch.profiles import PROFILES
 from tests.protocols.test_samples import sample
 from tests.rig.node import output, table
 
-EXAMPLES = "truss", "matrix", "battens", "spreadsheet", "nodes"
+EXAMPLES = "truss", "matrix", "battens", "spreadsheet", "nodes", "shapes"
 
 
 def export(source, target):
@@ -72,6 +72,73 @@ def test_gdtf_channels_follow_the_layout(tmp_path):
     assert channels == [("ColorAdd_G", [1, 2]), ("ColorAdd_R", [3, 4]), ("ColorAdd_B", [5, 6])]
 
 
+def test_the_pixels_dimmer_scales_each_colour_and_follows_the_grand_master(tmp_path):
+    (tmp_path / "p.toml").write_text(output(group=2, dimmer="9/1"))
+    root = etree.fromstring(
+        zipfile.ZipFile(export(tmp_path / "p.toml", tmp_path / "pixel.gdtf")).read("description.xml")
+    )
+    mode, master = root.iter("DMXMode")
+    channels = {f"{each.get('Geometry')}_{each[0].get('Attribute')}": each for each in mode.iter("DMXChannel")}
+    (dimmer,) = {channels[each.get("Master")] for each in mode.iter("Relation") if each.get("Type") == "Multiply"}
+    assert (dimmer.get("Offset"), dimmer[0].get("Master"), master[0][0][0].get("Master")) == ("None", "Grand", "None")
+    followers = [each.get("Follower") for each in mode.iter("Relation")]
+    assert followers == [each.get("InitialFunction") for each in channels.values() if each is not dimmer]
+    watts = root.find(f".//Beam[@Name='{mode.get('Geometry')}']").get("PowerConsumption")
+    assert float(watts) == pytest.approx(2 * 12 * 0.0141)
+
+
+def test_untouched_segments_keep_their_ids_when_others_grow_come_or_go(tmp_path):
+    def ids(first, *segments):
+        tables = [table("[[segment]]", output="chain", name=name, pixels=pixels) for name, pixels in segments]
+        (tmp_path / "p.toml").write_text(first + output(pixels=11_000, universe=None) + "".join(tables))
+        found = fixtures(export(tmp_path / "p.toml", tmp_path / "rig.mvr"))
+        assert len({each.fixture_id_numeric for each in found}) == len(found)
+        return {each.name: (each.fixture_id, each.uuid) for each in found}
+
+    before = ids(output("old", 2, gpio=13), ("a", 3), ("b", 3), ("7 up", 2))
+    after = ids(output("new", 9, gpio=21), ("7 more", 1), ("a", 4), ("c", 5), ("b", 3))
+    kept = [f"{name} {number}" for name in "ab" for number in (1, 2, 3)]
+    assert [after[name] for name in kept] == [before[name] for name in kept]
+    assert before["7 up 2"][0] == "70002"
+    ids(output("7", 1, gpio=13), ("7", 2), ("7 b", 2))
+
+
+def test_a_failed_export_leaves_the_old_file(tmp_path):
+    (tmp_path / "p.toml").write_text(output(span=True))
+    for name in ("rig.mvr", "rig.qxw"):
+        (tmp_path / name).write_text("old")
+        assert main(["export", str(tmp_path / "p.toml"), "-o", str(tmp_path / name)]) == 2
+    assert [each.read_text() for each in tmp_path.iterdir() if each.name != "p.toml"] == ["old", "old"]
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_workspace_has_a_head_for_every_desk_pixel(tmp_path, name):
+    patch = load(example(name))
+    engine = etree.parse(export(example(name), tmp_path / "rig.qxw")).find("{*}Engine")
+    universes = [int(each[0][0].get("universe")) for each in engine.find("{*}InputOutputMap")]
+    firsts = [
+        (universes[int(each.findtext("{*}Universe"))] - 1) * 512 + int(each.findtext("{*}Address"))
+        for each in engine.iter("{*}Fixture")
+    ]
+    segments = [
+        segment for each in sorted(patch.outputs, key=lambda each: each.node or "") for segment in each.segments
+    ]
+    for segment, group in zip(segments, engine.iter("{*}FixtureGroup"), strict=True):
+        heads = [
+            firsts[int(each.get("Fixture"))] + int(each.text) * segment.footprint for each in group.iter("{*}Head")
+        ]
+        assert heads == sorted(set(geometry.first_slots(segment).tolist()))
+
+
+def test_a_layout_that_qlcplus_lacks_gets_a_definition(tmp_path):
+    (tmp_path / "p.toml").write_text(output(pixels=2, chip="ws2805", channels="rgbwc16"))
+    export(tmp_path / "p.toml", tmp_path / "rig.qxw")
+    definition = etree.parse(tmp_path / "Pixelbridge-RGBWC16.qxf")
+    assert len(definition.find("{*}Mode")) == 10
+    validator = etree.XMLSchema(etree.parse(sample("qlcplus/fixture.xsd")))
+    assert validator.validate(definition), validator.error_log
+
+
 def test_what_mvr_cannot_express_is_said(tmp_path, capsys):
     (tmp_path / "p.toml").write_text(output(span=True))
     assert main(["export", str(tmp_path / "p.toml"), "-o", str(tmp_path / "rig.mvr")]) == 2
@@ -87,6 +154,7 @@ def read_back(folder, patch):
         output(each.name, each.pixels, chip=each.chip.name, gpio=each.gpio, node=each.node, universe=None)
         for each in patch.outputs
     ]
+    (folder / "star.csv").write_bytes(example("shapes").with_name("star.csv").read_bytes())
     (folder / "back.toml").write_text('sheet = "patch.csv"\n' + "".join(bare))
     back = load(folder / "back.toml")
     assert back.warnings == ()

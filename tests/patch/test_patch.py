@@ -47,7 +47,7 @@ def test_every_example_is_clean_and_keeps_30_fps(path):
 
 @pytest.mark.parametrize("name", shipped_chips())
 def test_spi_pulses_fit_every_shipped_chip_on_every_board(read, name):
-    chip = read(output(chip=name)).outputs[0].chip
+    chip = read(output(chip=name, gpio=10)).outputs[0].chip
     assert chip.source
     assert [timing("spi", board, chip, 800_000).faults(chip) for board in BOARDS] == [[], [], []]
 

@@ -25,7 +25,8 @@ class Setup:
     enabled: bool = False
     outputs: int = 0
     muxed: int = 0
-    held_low: int = 0
+    held_low: int = 0  # at the strip, if an inverted pin has an inverter behind it
+    inverted: int = 0
 
 
 @dataclass
@@ -57,8 +58,11 @@ class Transfer:
         """A pin's bytes, taking the words at face value. `run` is the proof; this is for looking at many frames."""
         return np.packbits(self.words >> gpio & 1).tobytes() if gpio in self.pins else None
 
-    def run(self):
-        """The frame on each driven pin, from the pulses that the program makes of the words."""
+    def run(self, inverters=0):
+        """The frame on each driven pin, from the pulses that the program makes of the words.
+
+        `inverters` has a bit for each pin with an inverting level shifter behind it.
+        """
         first, clkdiv, execctrl, shiftctrl, pinctrl = self.setup.registers
         waiting, fifo_words = deque(self.words.tolist()), 16 if shiftctrl >> 30 & 1 else 8
         clocks, levels = [0], [0]
@@ -88,7 +92,9 @@ class Transfer:
         by_cycle = np.repeat(np.array(levels, np.uint32), np.diff([*clocks, clocks[-1] + 1]))
         cycle_ps = (clkdiv >> 16) * _CLOCK_NS * 1000
         return {
-            gpio: wire.decode(self.start_ns, cycle_ps, np.packbits(by_cycle >> gpio & 1).tobytes())
+            gpio: wire.decode(
+                self.start_ns, cycle_ps, np.packbits((by_cycle ^ self.setup.inverted ^ inverters) >> gpio & 1).tobytes()
+            )
             for gpio in self.pins
         }
 
@@ -131,5 +137,9 @@ def _after(setup, number, body):
     if number == 51:
         return replace(setup, muxed=setup.muxed & ~(1 << first) | (second == _PIO_FUNCTION) << first)
     if number == 53:
-        return replace(setup, held_low=setup.held_low & ~(1 << first) | (second == 2) << first)
+        held, inverts = divmod(second, 2)  # follow, invert, low, high
+        others = ~(1 << first)
+        return replace(
+            setup, held_low=setup.held_low & others | held << first, inverted=setup.inverted & others | inverts << first
+        )
     return setup

@@ -69,6 +69,20 @@ def frames(root: Path, line: str) -> list[Frame]:
     return [decode(*burst) for burst in _bursts(root, line)]
 
 
+def through_inverter(root: Path, line: str) -> list[tuple[Frame, int]]:
+    """What an inverting level shifter makes of a line: each frame, and the ns of low that its burst ends in."""
+    found = []
+    for start_ns, symbol_ps, symbols in _bursts(root, line):
+        frame = decode(start_ns, symbol_ps, bytes(255 - each for each in symbols))
+        found.append((frame, start_ns + len(symbols) * 8 * symbol_ps // 1000 - frame.end_ns))
+    return found
+
+
+def clocked(root: Path, line: str) -> list[tuple[int, int, bytes]]:
+    """What a chip with a clock line takes from each SPI transfer: its start and end in ns, and its bytes."""
+    return [(at, at + len(data) * 8 * ps // 1000, data) for name, at, ps, _, data in records(root) if name == line]
+
+
 def latest(root: Path, line: str) -> Frame | None:
     bursts = _bursts(root, line)
     return decode(*bursts[-1]) if bursts else None

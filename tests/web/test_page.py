@@ -56,6 +56,20 @@ def test_packets_change_the_picture_and_a_matrix_is_drawn_as_one(node, visit):
     expect(page.locator(".levels span").nth(15)).to_have_text("255")
 
 
+def test_a_map_of_16_bit_pixels_in_an_order_of_their_own_is_drawn_as_the_desk_sees_it(node, visit, tmp_path):
+    (tmp_path / "m.csv").write_text(",2\n1,\n")
+    segment = table("[[segment]]", output="chain", pixels=3, universe=1, order="bgr", map=str(tmp_path / "m.csv"))
+    bridge = node(output(pixels=3, chip="ucs8903", universe=None) + segment).start()
+    page = visit(bridge)
+    bridge.send(desk.art_dmx(0, bytes([0, 0, 0, 0, 0, 255, 255, 1, 0])))
+    until(lambda: colour_at(page, 0.2, 0.7) == [True, False, False], "red at the bottom left")
+    assert (colour_at(page, 0.7, 0.2), colour_at(page, 0.2, 0.2)) == ([False, False, True], [False] * 3)
+    page.locator("canvas").hover(position={"x": 8, "y": 30})
+    expect(page.locator(".readout")).to_contain_text(
+        "Pixel 1 · universe 1, address 7 · desk 255 1 0 · strip R 65535 G 257"
+    )
+
+
 def test_patterns_reach_the_pin_and_the_order_test_gives_its_line(node, visit):
     bridge = node(output(pixels=4), web={"token": "sésame"}).start()
     page = visit(bridge)
