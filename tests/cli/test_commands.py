@@ -7,7 +7,7 @@ import pytest
 from bridge import __version__
 from bridge.cli.main import main
 from bridge.patch.load import load
-from tests.rig.node import COMMAND, output
+from tests.rig.node import COMMAND, output, until
 
 
 def call(*words, **options):
@@ -97,7 +97,10 @@ def test_demo_draws_the_chain_in_a_terminal():
 
 def test_test_drives_the_strip_with_no_desk(node):
     bridge = node(output(pixels=3))
-    assert bridge.call("test", "--pixel", "2", "--seconds", "0.3").returncode == 0
+    with subprocess.Popen(bridge.command("test", "--pixel", "2"), env=bridge.env) as process:
+        until(bridge.frames, "the pattern")
+        process.terminate()
+    assert process.returncode == 0
     assert [frame.data[:9] for frame in bridge.frames()][:: len(bridge.frames()) - 1] == [
         bytes(3) + b"\xff" * 3 + bytes(3),
         bytes(9),

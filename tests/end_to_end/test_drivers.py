@@ -73,25 +73,35 @@ def test_rgbw_beside_rgb_and_the_other_pwm_pins(node):
 @pytest.mark.parametrize("board", ["pi3", "pi4"])
 def test_four_chains_under_a_fast_desk_never_overwrite_or_cut_the_latch_short(node, board):
     bridge = node(FOUR, board).start()
-    show.play(bridge.send, "burst", 44, 60)
+
+    def outrun():
+        """A busy machine may slow the desk to the wire's pace."""
+        show.play(bridge.send, "burst", 44, 60)
+        return all(each["skipped_frames"] for each in bridge.status()["outputs"])
+
+    until(outrun, "a desk faster than the wire", 120)
     for line in LINES["pi3"].values():
         bridge.wait_for(bytes([60]) * 3072, line)
         assert wire.timing_faults(bridge.frames(line), wire.CHIPS["ws2815"]) == set()
     assert wire.overwrites(bridge.folder) == 0
-    assert all(each["skipped_frames"] for each in bridge.status()["outputs"])
 
 
 @pytest.mark.parametrize("protocol", ["sacn", "artnet"])
 @pytest.mark.parametrize("habit", show.HABITS)
 def test_whole_frames_end_to_end(node, habit, protocol):
-    bridge = node(output()).start()
-    sent = show.play(bridge.send, habit, 30, 60, protocol=protocol)
-    until(lambda: bridge.frames()[-1].data[0] == 60)
-    # On a busy machine this desk itself may stall inside a frame, and such a frame is rightly shown as it stands.
-    longest_ns = 40e6 if habit == "paced" else 10e6
-    stalled = {show.level(n + d) for n, (first, last) in enumerate(sent) if last - first > longest_ns for d in (0, 1)}
-    judged = [frame.data for frame in bridge.frames() if frame.data[0] > 3 and frame.data[0] not in stalled]
-    assert len(judged) > 10
+    def attempt():
+        bridge = node(output()).start()
+        sent = show.play(bridge.send, habit, 30, 60, protocol=protocol)
+        until(lambda: any(frame.data[0] == 60 for frame in bridge.frames()[-1:]))
+        # On a busy machine this desk itself may stall inside a frame, which is then rightly shown as it stands.
+        longest_ns = 40e6 if habit == "paced" else 10e6
+        stalled = {
+            show.level(n + d) for n, (first, last) in enumerate(sent) if last - first > longest_ns for d in (0, 1)
+        }
+        judged = [frame.data for frame in bridge.frames() if frame.data[0] > 3 and frame.data[0] not in stalled]
+        return len(judged) > 10 and judged
+
+    judged = until(attempt, "enough frames that the desk sent without stalling", 120)
     assert not [data[::510] for data in judged if show.is_torn(data, show.moving_universes(habit))]
 
 

@@ -1,17 +1,22 @@
 import signal
+import time
 
 from tests.rig import desk
 from tests.rig.node import output, table, until
 
 
 def test_a_writer_that_stalls_does_not_get_its_first_half_applied(node):
-    bridge = node(output(pixels=1)).start()
-    whole = bridge.file.read_text()
-    with bridge.file.open("w") as file:
-        print(output(pixels=1), end="", file=file, flush=True)
-        stalled_at = bridge.status()["uptime_s"]
-        until(lambda: bridge.status()["uptime_s"] > stalled_at + 1.3)
-        file.write(whole.removeprefix(output(pixels=1)))
+    def attempt():
+        bridge = node(output(pixels=1)).start()
+        whole, began_at = bridge.file.read_text(), time.monotonic()
+        with bridge.file.open("w") as file:
+            print(output(pixels=1), end="", file=file, flush=True)
+            time.sleep(1.3)
+            file.write(whole.removeprefix(output(pixels=1)))
+        # A busy machine may stretch the stall to 3 s, and the first half is then rightly taken for an edit.
+        return time.monotonic() - began_at < 2.5 and bridge
+
+    bridge = until(attempt, "a short stall", 120)
     until(lambda: "reloaded" in bridge.log)
     assert "needs a restart" not in bridge.log
 
