@@ -15,6 +15,10 @@ UNSOLVED = "a formula with no saved result"  # stands in for such a cell
 _BLANKS = ("-", "\u2013", "\u2014")
 
 
+class Merged(str):
+    """The text of a workbook's cell that is merged with the one above."""
+
+
 class BadRow(ValueError):
     def __init__(self, number: int, error: csv.Error) -> None:
         super().__init__(f"is not valid CSV ({error}); look for a stray quote")
@@ -57,7 +61,10 @@ def read_workbook(path: Path, faults: Faults) -> dict[str, list[list[str]]] | No
     if raw is None:
         return None
     try:
-        return {title: [list(map(_clean, row)) for row in rows] for title, rows in workbook.read(raw).items()}
+        return {
+            title: [[type(cell)(_clean(cell)) for cell in row] for row in rows]
+            for title, rows in workbook.read(raw).items()
+        }
     except ValueError as error:
         faults.add(Place(path), None, str(error))
         return None

@@ -3,12 +3,12 @@
 import contextlib
 import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from bridge.patch import values, words
+from bridge.patch import words
 from bridge.patch.faults import Faults, Place
 from bridge.patch.schema import SegmentTable
 
@@ -17,12 +17,15 @@ LAST_SLOT = "info: last slot"  # marks a sheet that we exported
 _NOTE_COLUMNS = ("note", "comment", "info", "remark")
 # Skipping a column that was meant as one of these would quietly move pixels, so a near miss is refused.
 _GUARDED_KEYS = ["address", "universe", "start", "channels", "span", "reverse", "group", "width", "serpentine"]
-_GUARDED_KEYS += ["corner", "vertical", "dimmer", "name"]
+_GUARDED_KEYS += ["corner", "vertical", "dimmer"]
 # Crews use these words for other things too, so their cells must bear the heading out.
 _SHARED_WORDS = {"order", "white", "panel", "map", "rotate", "group", "channels"}
 _DIRECTIONS = dict.fromkeys(("forward", "forwards", "fwd", "normal"), "no")
 _DIRECTIONS |= dict.fromkeys(("reverse", "reversed", "rev", "backward", "backwards"), "yes")
-_ANGLES = {"0", "90", "180", "270", "-90"}
+_ANGLES = {str(degrees) for degrees in range(-360, 361, 45)}
+# The first release skipped these, so a sheet that holds anything at all under them must still load.
+_LATER_KEYS = "name", "order", "white", "rotate", "map", "panel", "pixels_per_universe"
+_LATER_WORDS = "direction", "dir", "datadirection", "backwards", "patch", "firstpixel", "firstled", "firstchannel"
 
 
 def key_of(heading: str) -> str | None:
@@ -40,27 +43,37 @@ class Column:
     def is_alias(self) -> bool:
         return words.plain(self.heading) not in KEYS
 
+    @property
+    def is_optional(self) -> bool:
+        """Whoever wrote the key exactly as the manual does means the key, and is told of its faults."""
+        is_later = self.key.startswith(_LATER_KEYS) or words.plain(self.heading) in _LATER_WORDS
+        return is_later and self.heading != self.key and words.plain(self.heading) != "name"
+
     def value(self, cell: str) -> str:
-        return _DIRECTIONS.get(cell.lower(), cell) if self.key == "reverse" else cell
+        return _DIRECTIONS.get(words.plain(cell), cell) if self.key == "reverse" else cell
 
     def fits(self, cell: str) -> bool:
         word = words.plain(self.heading)
         if self.key == "map":
             return cell.lower().endswith((".csv", ".txt", ".xlsx", ".xmodel", ".json"))
         if self.key == "reverse" and "dir" in word:  # 0 and 1 do not say which way is which
-            return cell.lower() in _DIRECTIONS
-        if word == "patch" and not re.search("[/.]", cell):  # it may be a socket's number
-            return False
+            return words.plain(cell) in _DIRECTIONS
+        if word == "patch":  # a plain number may be a socket's
+            return bool(re.search(r"\d ?[/.] ?\d", cell))
         with contextlib.suppress(ValidationError):
             return bool(SegmentTable.model_validate({self.key: self.value(cell)}))
         return False
 
 
-def read_header(headings: list[str], rows: Sequence[list[str]], place: Place, faults: Faults) -> dict[int, Column]:
-    """By index. `rows` are those under the header."""
+def read_header(
+    headings: list[str], rows: Sequence[list[str]], skipped: Collection[str], place: Place, faults: Faults
+) -> dict[int, Column]:
+    """By index. `rows` are those under the header, and `skipped` are headings to pass over."""
     found = {at: Column(heading, key) for at, heading in enumerate(headings) if (key := key_of(heading))}
     columns: dict[int, Column] = {}
     for at, column in sorted(found.items(), key=lambda each: each[1].is_alias):
+        if column.heading in skipped:
+            continue
         cells = [row[at] for row in rows if at < len(row) and row[at]]
         rival = next((each for each in columns.values() if each.key == column.key), None)
         if rival and not rival.is_alias and column.is_alias:
@@ -92,23 +105,18 @@ def _doubt(column: Column, cells: list[str], headings: list[str]) -> str:
     misfits = [cell for cell in dict.fromkeys(cells) if not column.fits(cell)]
     if key == "channels" and not all(map(str.isdigit, misfits)):  # only a count of slots is the word's other sense
         return ""
-    if key == "group" and any(isinstance(_number(cell), int) or _number(cell) is None for cell in misfits):
+    if key == "group" and any(re.fullmatch(r"[-+\d.,]+", cell) for cell in misfits):
         return ""
     # Under a key's own name, one bad cell among good ones is a slip, and is refused with its row.
     if misfits and (column.is_alias or len(misfits) == len(set(cells))):
-        return f'holds "{misfits[0][:60]}", which is not {SegmentTable.model_fields[key].description}'
+        allowed = "Forward or Reverse" if "dir" in word else SegmentTable.model_fields[key].description
+        return f'holds "{misfits[0][:60]}", which is not {allowed}'
     return ""
-
-
-def _number(cell: str) -> object:
-    with contextlib.suppress(values.Ambiguous):
-        return values.whole(cell)
-    return None
 
 
 def _unknown(heading: str, absent: list[str], place: Place, faults: Faults) -> None:
     word = words.plain(heading)
-    guarded = [key for key in _GUARDED_KEYS if key in absent]
+    guarded = [key for key in _GUARDED_KEYS if key in absent and not re.search("(ip|ipv4|mac)addr", word)]
     related = (key for key in guarded if key in word or (len(word) > 2 and key.startswith(word)))
     key = words.DOUBTFUL.get(word) or next(related, None)
     if key in guarded and (misspelt := difflib.get_close_matches(word, words.ALIASES, n=1, cutoff=0.85)):

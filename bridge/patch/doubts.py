@@ -1,9 +1,8 @@
 """Columns that are read as their key's name says, where a crew may have meant something else."""
 
-import contextlib
 from collections.abc import Collection, Iterator, Sequence
 
-from bridge.patch import values
+from bridge.patch import values, words
 from bridge.patch.columns import Column
 from bridge.patch.faults import Place
 
@@ -11,7 +10,7 @@ from bridge.patch.faults import Place
 def doubts(columns: Collection[Column], rows: Sequence[Place]) -> Iterator[str]:
     named = {each.key: each for each in columns}
     group, start = named.get("group"), named.get("start")
-    if group and not group.is_alias and (size := _doubtful_group(group, rows)):
+    if group and words.plain(group.heading) != "pixelgroup" and (size := _doubtful_group(group, rows)):
         yield (
             f'"{group.heading}" is read as how many pixels act as one, so {size} gives one desk pixel to each {size}. '
             'If that is right, head it "pixel group"; if it is a group on the desk, head it "note: group"'
@@ -24,10 +23,7 @@ def doubts(columns: Collection[Column], rows: Sequence[Place]) -> Iterator[str]:
 
 
 def _number(row: Place, key: str) -> int:
-    with contextlib.suppress(values.Ambiguous):
-        if isinstance(number := values.whole(row.values.get(key)), int):
-            return number
-    return 0
+    return values.whole_or_zero(row.values.get(key))
 
 
 def _doubtful_group(column: Column, rows: Sequence[Place]) -> int | None:
@@ -37,7 +33,7 @@ def _doubtful_group(column: Column, rows: Sequence[Place]) -> int | None:
     counts_up = len(sizes) > 1 and max(sizes) - min(sizes) < len(sizes)
     uneven = any(_number(row, "pixels") % (_number(row, "group") or 1) for row in rows)
     # Whoever writes the key exactly as the manual does has probably read there what it means.
-    return min(sizes - {1}) if counts_up or uneven or column.heading != column.key else None
+    return min(sizes - {1}) if counts_up or uneven or not (column.is_alias or column.heading == column.key) else None
 
 
 def _has_gaps(rows: Sequence[Place]) -> bool:

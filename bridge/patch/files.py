@@ -35,7 +35,8 @@ def read_bytes(path: Path, faults: Faults) -> bytes | None:
         if len(raw) > MAX_FILE_BYTES:
             raise ValueError(f"is larger than the limit of {MAX_FILE_BYTES:,} bytes")
     except OSError as error:
-        faults.add(Place(path), None, f"cannot be read: {error.strerror}")
+        escaped = "; write paths with / in place of \\" * (not str(path).isprintable())
+        faults.add(Place(path), None, f"cannot be read: {error.strerror}{escaped}")
     except ValueError as error:
         faults.add(Place(path), None, str(error))
     else:

@@ -1,6 +1,7 @@
 """Reads a patch file and all that it names. Either everything is right, or PatchError lists what is not."""
 
 import itertools
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from bridge.dmx import MAX_PORT_ADDRESS
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import COLOUR_NAMES
 from bridge.patch import schema, supplies
-from bridge.patch.faults import Faults, Place
+from bridge.patch.faults import Faults, PatchError, Place
 from bridge.patch.files import TomlFile, read_toml
 from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, Web
 from bridge.patch.pins import Pins
@@ -26,7 +27,7 @@ from bridge.patch.schema import (
 )
 from bridge.patch.segments import Layout
 from bridge.patch.sheet import Sheet
-from bridge.text import did_you_mean
+from bridge.text import did_you_mean, printable
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
 _USUAL_BIT_RATES = {None: USUAL_BIT_RATE, "apa102": 4_000_000, "ws2801": 1_000_000}
@@ -34,12 +35,32 @@ _PROTOCOL_SPELLINGS = {"art-net": "artnet", "e1.31": "sacn", "e131": "sacn"}
 
 
 def load(path: Path) -> Patch:
+    patch, optional = _attempt(path, ())
+    if isinstance(patch, Patch):
+        return patch
+    # A crew's own column may share its heading with a key. If the sheet is sound without it, it is skipped.
+    if optional and isinstance(_attempt(path, optional)[0], Patch):
+        for skipped in [*([each] for each in optional), optional]:
+            if isinstance(lesser := _attempt(path, skipped)[0], Patch):
+                names = " and ".join(f'"{printable(each[:60])}"' for each in skipped)
+                return replace(
+                    lesser, warnings=(*lesser.warnings, f"{patch.faults[0]}. So the column {names} is skipped")
+                )
+    raise patch
+
+
+def _attempt(path: Path, skipped: Collection[str]) -> tuple[Patch | PatchError, list[str]]:
+    """Also returns the sheet's optional columns."""
     faults = Faults()
     file = read_toml(path, faults)
-    patch = _Reader(file, faults).read() if file else None
-    faults.raise_any()
+    reader = _Reader(file, faults, skipped) if file else None
+    try:
+        patch = reader.read() if reader else None
+        faults.raise_any()
+    except PatchError as error:
+        return error, reader.sheet.optional if reader else []
     assert patch
-    return patch
+    return patch, []
 
 
 def blank() -> Patch:
@@ -61,12 +82,13 @@ def _web(table: WebTable) -> Web:
 
 
 class _Reader:
-    def __init__(self, file: TomlFile, faults: Faults) -> None:
+    def __init__(self, file: TomlFile, faults: Faults, skipped: Collection[str]) -> None:
         self._file, self._faults = file, faults
         self._chips = ChipShelf(faults)
         self._layout, self._pins = Layout(faults, file.path), Pins(faults)
         self._outputs: dict[str, Output] = {}  # the sound ones, by case-folded name
         self._places: dict[str, Place] = {}  # of all that have a name
+        self.sheet = Sheet(faults, self._places, skipped)
 
     def read(self) -> Patch:
         file, faults = self._file, self._faults
@@ -84,9 +106,8 @@ class _Reader:
         self._read_outputs(self._tables("output", top.output, "outputs"), input_table)
         segments = self._tables("segment", top.segment, "segments")
         before = len(faults.errors)
-        sheet = Sheet(faults, self._places)
         if top.sheet:
-            rows = sheet.read(beside(file.path, top.sheet), top.sheet_encoding)
+            rows = self.sheet.read(beside(file.path, top.sheet), top.sheet_encoding)
             segments += itertools.islice(rows, LIMITS["segments"] + 1)
             self._limit("segments", len(segments))
         if len(faults.errors) > before or not schema.is_sound(top, top_place, ("sheet", "segment")):
@@ -104,7 +125,7 @@ class _Reader:
         settings = _input(input_table)
         self._check_input(settings, outputs, input_place)
         files, warnings = tuple(faults.files), tuple(faults.warnings)
-        return Patch(top.name, settings, _web(web), tuple(outputs.values()), fed, files, warnings, sheet.columns)
+        return Patch(top.name, settings, _web(web), tuple(outputs.values()), fed, files, warnings, self.sheet.columns)
 
     def _limit(self, what: str, count: int) -> None:
         if count > LIMITS[what]:

@@ -1,11 +1,12 @@
 """Reads a map: a grid from a spreadsheet, an xLights custom model, or a WLED ledmap."""
 
+import contextlib
 import json
 import re
 from array import array
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from bridge.patch import cells, values
@@ -95,16 +96,21 @@ class MapShelf:
             return _xmodel(text)
         if text.lstrip().startswith("{") or path.suffix.lower() == ".json":
             return _ledmap(text, width)
-        text = re.sub(r"\Asep=.\n", "", text).strip("\n")
+        return self._csv(path, text)
+
+    def _csv(self, path: Path, text: str) -> _Grid:
+        text = re.sub(r"(?m)\Asep=.\n|^ +$", "", text).strip("\n")
         try:
             rows = list(cells.csv_rows(text, max(cells.DELIMITERS, key=text.count)))
         except cells.BadRow as error:
             raise _Fault(str(error), line=error.number) from None
-        if [] in rows and any(len(row) > 1 for row in rows):
-            self._faults.warn(
-                Place(path, f"row {rows.index([]) + 1}"), None, "is an empty line, and counts as a row of holes"
-            )
-        return _spreadsheet(rows)
+        grid = _spreadsheet(rows)
+        if [] in rows and grid.width > 1:
+            place = Place(path, f"row {rows.index([]) + 1}")
+            self._faults.warn(place, None, "is an empty line, and counts as a row of holes")
+        if {0, grid.width - 1} & {column for _, column in grid.places.values()} == {0} and grid.width > 1:
+            self._faults.warn(Place(path), None, f"ends in an empty column, which counts: it is {grid.width} wide")
+        return grid
 
 
 def _check_size(width: int, height: int) -> None:
@@ -174,6 +180,12 @@ def _xmodel(text: str) -> _Grid:
     return _Grid(max(width, wide), max(height, high), places)
 
 
+def _whole(value: object) -> Any:
+    with contextlib.suppress(values.Ambiguous):
+        return values.signed(value)
+    return value
+
+
 def _ledmap(text: str, width: int) -> _Grid:
     """`width` serves a map that states none."""
     try:
@@ -183,7 +195,8 @@ def _ledmap(text: str, width: int) -> _Grid:
     if not (isinstance(found, dict) and isinstance(listed := found.get("map"), list)):
         raise _Fault('has no "map" list, so it is not a WLED ledmap')
     for key in ("width", "height"):
-        if type(found.get(key, 0)) is not int or found.get(key, 0) < 0:
+        found[key] = _whole(found.get(key, 0))
+        if type(found[key]) is not int or found[key] < 0:
             raise _Fault(f'"{key}" must be a whole number')
     height = found.get("height", 0)
     width = found.get("width") or width or -(-len(listed) // (height or 1)) or 1
@@ -192,7 +205,7 @@ def _ledmap(text: str, width: int) -> _Grid:
     if len(listed) > width * height:
         raise _Fault(f"lists {len(listed)} cells, and its width and height make {width * height}")
     places = {}
-    for cell, pixel in enumerate(listed):  # as in WLED, a pixel that is listed twice shows the later cell
+    for cell, pixel in enumerate(map(_whole, listed)):  # as in WLED, a pixel listed twice shows the later cell
         if type(pixel) is not int or pixel >= MAX_CHAIN_PIXELS:
             allowed = f"a pixel's number from 0 to {MAX_CHAIN_PIXELS - 1}, or -1 for a hole"
             raise _Fault(f"{json.dumps(pixel)[:60]} must be {allowed}", divmod(cell, width))

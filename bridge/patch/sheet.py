@@ -11,17 +11,18 @@ from bridge.patch.columns import KEYS, LAST_SLOT, Column, key_of, read_header
 from bridge.patch.doubts import doubts
 from bridge.patch.faults import Faults, Place
 from bridge.patch.files import read_text
+from bridge.patch.rows import RowReader
 from bridge.patch.schema import SegmentTable
 
 Rows = list[list[str]]
 _HEADER_WITHIN_ROWS = 50
-_DITTO = {'"', "''", "\u3003", "\u201d"}
-_TOTAL = re.compile(r"(sub ?|grand )?(totals?|sum)\b", re.IGNORECASE)
 
 
 class Sheet:
-    def __init__(self, faults: Faults, outputs: Collection[str]) -> None:
-        """`outputs` are their names, case-folded."""
+    def __init__(self, faults: Faults, outputs: Collection[str], skipped: Collection[str]) -> None:
+        """`outputs` are their names, case-folded. `skipped` are the headings of columns to pass over."""
+        self.optional: list[str] = []  # the headings without which the sheet may still load
+        self._skipped = skipped
         self.columns: tuple[tuple[str, str], ...] = ()  # each heading that is not a key's name, with its key
         self._faults, self._outputs = faults, outputs
         self._delimiter = ""
@@ -36,8 +37,9 @@ class Sheet:
         body = {
             number: row for number, row in enumerate(rows[header_row:], header_row + 1) if not _is_filler(row, headings)
         }
-        columns = read_header(headings, list(body.values()), header, self._faults)
+        columns = read_header(headings, list(body.values()), self._skipped, header, self._faults)
         self.columns = tuple((each.heading, each.key) for _, each in sorted(columns.items()) if each.is_alias)
+        self.optional = [each for each in headings if (key := key_of(each)) and Column(each, key).is_optional]
         segments = []
         for segment in self._segments(path, headings, columns, body):
             segments.append(segment)
@@ -95,9 +97,7 @@ class Sheet:
     def _segments(
         self, path: Path, headings: list[str], columns: dict[int, Column], body: dict[int, list[str]]
     ) -> Iterator[Place]:
-        above: dict[str, str] = {}
-        counted: list[int] = []  # the pixels of the rows above, under the same output
-        in_all = 0
+        rows = RowReader(self._faults, self._outputs)
         # A leading column with no heading is a row number; anywhere else the cells have slipped.
         headed = next(index for index, heading in enumerate(headings) if words.plain(heading))
         for number, row in body.items():
@@ -106,48 +106,18 @@ class Sheet:
                 self._faults.warn(place, None, doubt)
             pairs = itertools.zip_longest(headings[headed:], row[headed:], fillvalue="")
             if stray := [cell for heading, cell in pairs if cell and not heading]:
-                cause = "; look for a comma that needs quotes" * bool(self._delimiter)
+                cause = "; the header must be one row" + ", and a comma in a cell needs quotes" * bool(self._delimiter)
                 self._faults.add(place, None, f'"{stray[0][:60]}" stands under no heading{cause}')
                 continue
-            given = {each.key: each.value(row[at]) for at, each in columns.items() if at < len(row) and row[at]}
-            if unsolved := [key for key, cell in given.items() if cell == cells.UNSOLVED]:
-                self._faults.add(
-                    place, unsolved[0], f"is {cells.UNSOLVED}; open the workbook in a spreadsheet, and save it"
-                )
-                continue
-            is_named = given.get("output", "").casefold() in self._outputs
-            if not given or (
-                not is_named and given.keys() <= {"output", "name", "pixels"} and any(map(_TOTAL.match, row))
-            ):
-                continue
-            pixels = int(given["pixels"]) if re.fullmatch(r"\d{1,9}", given.get("pixels", "")) else 0
-            if given.keys() == {"pixels"} and len(counted) > 1 and pixels in (sum(counted), in_all):
-                self._faults.add(place, None, 'may be a total or a segment; give it its output, or write "Total" there')
-                continue
-            given = _filled_down(given, above if number - 1 in body else {})
-            if given.get("output") != above.get("output"):
-                counted = []
-            above = given
-            if is_named and given.keys() == {"output"} and self._continues(body.get(number + 1), columns):
-                continue  # a title over the rows of one output
-            counted.append(pixels)
-            in_all += pixels
-            yield Place(path, place.title, values=given)
-
-    @staticmethod
-    def _continues(row: list[str] | None, columns: dict[int, Column]) -> bool:
-        return bool(row) and not any(
-            row and row[at:] and row[at] for at, each in columns.items() if each.key == "output"
-        )
+            given, following = (_given(each, columns) for each in (row, body.get(number + 1, [])))
+            if number - 1 not in body:
+                rows.start_block()
+            if values := rows.read(given, row, following, place):
+                yield Place(path, place.title, values=values)
 
 
-def _filled_down(given: dict[str, str], above: dict[str, str]) -> dict[str, str]:
-    """A cell that is merged over several rows is saved as blank in all but the first."""
-    given = {key: above.get(key, cell) if cell in _DITTO and key != "name" else cell for key, cell in given.items()}
-    wanted = ["output"]
-    if given.get("address", "").isdigit() and above.get("universe", "").isdigit():
-        wanted.append("universe")
-    return {key: above[key] for key in wanted if key in above} | given
+def _given(row: list[str], columns: dict[int, Column]) -> dict[str, str]:
+    return {each.key: each.value(row[at]) for at, each in columns.items() if at < len(row) and row[at]}
 
 
 def _nearest(rows: Iterable[list[str]]) -> str:

@@ -14,6 +14,7 @@ _CURES = [
     (r"^[^=[]*$", "a line is key = value, a [heading], or a comment that begins with #"),
     (rf"^[\w-]+\s*={_END}", "the value is missing; give one, or remove the line"),
     (rf"^([\w-]+)\s*=\s*0+(\d+){_END}", r"a number may not begin with a zero: write \1 = \2"),
+    (rf"^(address|dimmer)\s*=\s*(\d+)[,:](\d+){_END}", r'write \1 = "\2/\3"'),
     (rf"^(address|dimmer)\s*=\s*(\d+)\.(\d+){_END}", r'put an address in quotes: write \1 = "\2.\3"'),
     (rf"^([\w-]+)\s*=\s*0*(0|[1-9]\d*)(\.\d+){_END}", r"a number may not begin with a spare zero: write \1 = \2\3"),
     (rf"^([\w-]+)\s*=\s*(\.\d+){_END}", r"a decimal needs a digit before its point: write \1 = 0\2"),

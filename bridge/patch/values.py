@@ -4,6 +4,7 @@ Each reader returns what it understood, hands back what it did not for the schem
 rather than guess.
 """
 
+import contextlib
 import re
 import unicodedata
 from ipaddress import IPv4Network, ip_address
@@ -48,6 +49,13 @@ def whole(value: object) -> object:
     if re.fullmatch(r"[1-9]\d{0,2}([.,\s'\u2019]\d{3}){1,2}", value):
         return int(re.sub(r"\D", "", value))
     return value
+
+
+def whole_or_zero(value: object) -> int:
+    with contextlib.suppress(Ambiguous):
+        if isinstance(number := whole(value), int):
+            return number
+    return 0
 
 
 def universe(value: object) -> object:

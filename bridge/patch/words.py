@@ -3,6 +3,7 @@
 import difflib
 import itertools
 import re
+import unicodedata
 from collections.abc import Collection
 
 
@@ -25,9 +26,10 @@ _SPELLINGS = {
     "universe": _phrases(f"? {_FIRST}", "? dmx sacn e131", f"? {_FIRST}", _UNIVERSE, "? no number"),
     "address": _phrases(f"? {_FIRST}", "? dmx", f"? {_FIRST}", _ADDRESS)
     | _phrases(f"dmx dmxstart {_FIRST}", "channel chan ch slot")
-    | _phrases(f"{_UNIVERSE} u", _ADDRESS)
+    | _phrases("? dmx", f"channel chan ch {_ADDRESS}", "start")
+    | _phrases(f"{_UNIVERSE} u", f"{_ADDRESS} channel")
     | {"dmx", "dmxstart", "patch", "dmxpatch"},
-    "reverse": {"reversed", "rev", "direction", "dir", "datadirection", "backwards"},
+    "reverse": {"reversed", "direction", "dir", "datadirection", "backwards"},
     "serpentine": {"zigzag", "snake"},
     "group": _phrases("pixel led", "group grouping") | {"groupsize", "groupcount", "grouping"},
     "order": _phrases("colour color rgb wire", "order"),
@@ -60,7 +62,8 @@ MEANINGS = {
 
 def plain(heading: str) -> str:
     """Without case, spaces, punctuation or a remark such as (1-512). A unit stays, since it changes the meaning."""
-    return re.sub(r"\((1\s*-\s*\d+|y(es)?/no?|optional)\)|[\s_:*#.?/()-]", "", heading[:200].lower())
+    heading = unicodedata.normalize("NFKC", heading[:200]).lower()
+    return re.sub(r"\((1\s*-\s*\d+|y(es)?/no?|optional)\)|[\s_:*#.?/()-]", "", heading)
 
 
 def hint(key: str) -> str:

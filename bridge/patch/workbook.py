@@ -10,7 +10,7 @@ from typing import Any
 import openpyxl
 from openpyxl.utils import range_boundaries
 
-from bridge.patch.cells import UNSOLVED
+from bridge.patch.cells import UNSOLVED, Merged
 
 MAX_UNPACKED_BYTES = 20_000_000
 MAX_CELLS = 2_000_000  # as many as the largest CSV file could hold
@@ -73,7 +73,7 @@ class _Reader:
                 self._count((min(bottom, len(rows)) - top) * column)
                 for row in filter(None, rows[top:bottom]):
                     row += [""] * (column - len(row))
-                    row[column - 1] = rows[top - 1][column - 1]
+                    row[column - 1] = Merged(rows[top - 1][column - 1])
         return rows
 
 

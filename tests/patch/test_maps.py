@@ -37,7 +37,7 @@ def cells(patch):
         ("m.xlsx", workbook([[None, 3], [4, None, 2.0], [None, 1]]), {}),
         ("m.xmodel", '<custommodel parm1="3" parm2="3" CustomModel=",3,;4,,2;,1,4"/>', {}),
         ("m.xmodel", '<custommodel CustomModel="1" CustomModelCompressed="1,2,1;2,1,2,0;3,0,1;4,1,0"/>', {}),
-        ("ledmap.json", json.dumps({"map": LEDMAP, "width": 3, "height": 3}).encode("utf-8-sig"), {}),
+        ("ledmap.json", json.dumps({"map": LEDMAP, "width": 3.0, "height": 3}).encode("utf-8-sig"), {}),
         ("ledmap.json", json.dumps({"map": LEDMAP}), {"width": 3}),
     ],
     ids=lambda value: "" if isinstance(value, bytes) else None,
@@ -51,6 +51,10 @@ def test_each_form_gives_the_same_picture(read, tmp_path, name, content, keys):
 
 def test_a_ledmaps_unlisted_cells_keep_their_own_pixels(read):
     assert cells(read("m.json", '{"map": [1, 0], "width": 2, "height": 2}')) == [1, 0, 2, 3]
+
+
+def test_a_separator_at_each_lines_end_is_told(read):
+    assert "it is 4 wide" in read("m.csv", GRID.replace("\n", ",\n") + "  \n").warnings[0]
 
 
 def test_pixels_with_no_cell_are_named(read):
@@ -72,7 +76,7 @@ def test_pixels_with_no_cell_are_named(read):
         ("m.xmodel", '<m CustomModelCompressed="1,99999,99999"/>', "more than the limit of 1,000,000"),
         ("m.xmodel", '<!DOCTYPE m [<!ENTITY a "1">]><m CustomModel="&a;"/>', "entities"),
         ("m.json", '{"map": [0, 1,]}', "m.json:1: is not valid JSON"),
-        ("m.json", '{"map": [0, 1, 2, "3"], "width": 2}', 'row 2, column 2: "3" must be'),
+        ("m.json", '{"map": [0, 1, 2, "x"], "width": 2}', 'row 2, column 2: "x" must be'),
         ("m.json", '{"map": [0, 1, 2], "width": 1, "height": 2}', "lists 3 cells"),
         ("m.json", '{"map": [0], "width": 99999, "height": 99999}', "more than the limit"),
         ("m.json", '{"hw": {}}', "not a WLED ledmap"),

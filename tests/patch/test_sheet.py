@@ -58,7 +58,7 @@ SAVED = {
     "a merged output": CLEAN.replace("chain,B", ",B"),
     "ditto marks": CLEAN.replace("chain,B", '"""",B'),
     "the output as a title": CLEAN.replace("chain,", ",").replace("\n", "\nchain\n", 1),
-    "a total": CLEAN + ",Total,1034\n",
+    "a total": CLEAN + ",Total,1034\nTOTAL:,,1034,2,17\n",
     "row numbers": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.splitlines())),
 }
 
@@ -84,6 +84,8 @@ def test_each_form_reads_as_the_clean_one(read, form):
         (CLEAN.replace("universe", "Art-Net Universe"), "counted from 1 even for Art-Net"),
         (CLEAN.replace("pixels", "Length"), "a count of pixels, not metres"),
         (CLEAN.replace("pixels", "LEDs").replace("dimmer", "Pixel Count"), "both give pixels"),
+        (CLEAN + "chain,C,1,9,5\nchain,D,1,,5\n", "needs a universe"),
+        (CLEAN.replace("dimmer", "order").replace("9/1", "grb").replace("no,", "no,gbb"), 'row 3: order = "gbb"'),
         (CLEAN + ",,1034\n", "row 4: may be a total or a segment"),
         (CLEAN.replace("dimmer", "address"), '"address" stands twice'),
         (CLEAN.replace("chain,B", "\n,B"), "row 4: output: is missing"),
@@ -128,7 +130,7 @@ def test_one_stray_byte_does_not_spoil_the_rest(read):
 
 
 def test_check_says_how_it_read_each_column(read, tmp_path, capsys):
-    patch = read("Output,Pixels,Universe,Start Address\nchain,50,3,1\n,50,,301\n")
+    patch = read("Output,Pixels,Universe,Start Address\nchain,50,3,1\n,50,,301.0\n")
     assert [(each.start, each.first_slot) for each in patch.outputs[0].segments] == [(1, 1024), (51, 1324)]
     assert main(["check", str(tmp_path / "patch.toml")]) == 0
     assert 'column "Start Address" is read as address' in capsys.readouterr().out
@@ -143,7 +145,13 @@ def test_check_says_how_it_read_each_column(read, tmp_path, capsys):
         ("White", ("3000K", ""), 'holds "3000K"'),
         ("Map", ("page 3", "page 4"), 'holds "page 3"'),
         ("Panel", ("16x16", ""), "no width"),
-        ("Rotate", ("0", "90"), "degrees"),
+        ("Rotate", ("45", "90"), "degrees"),
+        ("Rotate", ("yes", "0"), 'row 2: rotate = "yes": must be'),
+        ("Order", ("GRB", "TBC"), 'So the column "Order" is skipped'),
+        ("Colour Order", ("GRBW", ""), "the 3 colours of ws2815"),
+        ("White", ("off", ""), "ws2815 has none"),
+        ("Map", ("plot.xlsx", ""), "cannot be read"),
+        ("IP Address", ("10.0.0.5", ""), "is skipped"),
         ("Group", ("Stage left", "Stage right"), "is skipped"),
         ("Channels", ("150", "150"), "is skipped"),
         ("Channel", ("101", "102"), "is skipped"),
@@ -164,6 +172,7 @@ def test_a_column_that_means_something_else_moves_no_pixel(read, heading, cells,
         ("Group", (1, 2), "group", True),
         ("group", (1, 2), "group", True),
         ("group", (5, 5), "group", False),
+        ("LED Group", (1, 2), "group", True),
         ("Pixel Group", (1, 2), "group", False),
         ("Start", (1, 151), "start", True),
         ("Start", (1, 51), "start", False),
@@ -198,6 +207,13 @@ def test_a_workbook_reads_as_its_csv_does_and_merged_cells_hold_for_each_row(rea
     patch = read(workbook(rows, ["A1:D1", "A4:A5", "D4:D5"], cover=True), name="rig.xlsx")
     assert patch.warnings == ()
     assert patch.outputs == read("output,pixels,address,reverse\nchain,10,2/17,yes\nchain,20,3/1,yes\n").outputs
+
+
+def test_merged_cells_make_no_mirror_and_no_segment_of_a_note_or_a_total(read):
+    rows = [["Output", "Name", "Pixels", "Universe", "Notes"], ["chain", "a", 10, 1], [*[None] * 4, "more"]]
+    rows += [[None, "b", 10], [None, "Total", 20]]
+    segments = read(workbook(rows, ["A2:A5", "B2:B3", "C2:C3", "D2:D4"]), name="rig.xlsx").outputs[0].segments
+    assert [(each.name, each.start, each.first_slot) for each in segments] == [("a", 1, 0), ("b", 11, 30)]
 
 
 def unpacks_to(size):
