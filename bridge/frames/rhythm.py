@@ -8,7 +8,7 @@ Always true: all that it believes comes from the last five cycles, so five frame
 
 from collections import deque
 from collections.abc import Sequence
-from operator import attrgetter, sub
+from operator import attrgetter, le, sub
 
 from bridge.streams.events import Stream
 from bridge.streams.sequence import ECHO_S
@@ -23,6 +23,11 @@ universe_of = attrgetter("universe")
 
 def _median(values: deque[float]) -> float:
     return sorted(values)[(len(values) - 1) // 2]
+
+
+def _goes_back_once(streams: list[Stream]) -> bool:
+    numbers = list(map(universe_of, streams))
+    return sum(map(le, numbers[1:], numbers)) == 1
 
 
 def _ascends(streams: list[Stream], gaps: list[float], spacing_s: float, widest_s: float) -> bool:
@@ -104,6 +109,12 @@ class Rhythm:
         self._spacings.append(spacing_s)
         self._typical_gaps.append(narrower[(len(narrower) - 1) // 2])
         self.spacing_s, self.typical_gap_s = _median(self._spacings), _median(self._typical_gaps)
-        self._votes.append(spacing_s > min(PAUSE_S, widest_s / 8) and _ascends(streams, gaps, spacing_s, widest_s))
+        is_spread = spacing_s > min(PAUSE_S, widest_s / 8)
+        # A paced desk that is held up catches up in a rush, which must not pass for a burst.
+        has_no_rest = len(gaps) > 3 and narrower[-2] > PAUSE_S and (self.paced or 2 * widest_s < sum(gaps))
+        ascends = (
+            _goes_back_once(streams) if has_no_rest else is_spread and _ascends(streams, gaps, spacing_s, widest_s)
+        )
+        self._votes.append(ascends)
         if 2 * sum(self._votes) != len(self._votes):
             self.paced = 2 * sum(self._votes) > len(self._votes)

@@ -194,3 +194,17 @@ def test_a_slow_desk_that_spaces_its_packets_is_whole(simulate, hz):
             frames(sim, [level], [universe], hz=1 / 0.015)
         sim.wait(1 / hz - 7 * 0.015)
     assert seen(sim)[-18:] == [bytes([level] * 7) for level in range(2, 20)]
+
+
+@pytest.mark.parametrize("share", [0.05, 0.15, 0.6])
+def test_a_paced_desk_that_is_often_held_up_is_not_taken_for_a_burst(simulate, share):
+    for seed in range(8):
+        rng, sim, now, due = random.Random(seed), simulate(output()), 0.0, 0.0
+        for frame in range(1, 61):
+            for place, universe in enumerate(ALL):
+                now = max(now + 0.00005, due + place / 210) + (rng.random() < share) * rng.uniform(0.002, 0.012)
+                sim.run_to(now)
+                sim.artnet(universe, [frame] * 510, sequence=frame)
+            due = max(due + 1 / 30, now)
+        shown = [set(data[::510]) for _, data in sim.frames["chain"] if data[0] > 6]  # once it has learned the rhythm
+        assert len(shown) > 45 and [each for each in shown if len(each) > 1] == []
