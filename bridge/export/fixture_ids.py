@@ -20,6 +20,10 @@ def keyed(output: Output) -> Iterator[tuple[Key, Segment]]:
         yield (output.name, *[segment.name] * bool(segment.name), seen[segment.name]), segment
 
 
+def _hashed(key: Key, part: int) -> int:
+    return zlib.crc32(repr((key, part)).encode()) % _BLOCKS + 1
+
+
 def blocks(patch: Patch) -> dict[tuple[Key, int], int]:
     """By a segment's key and its pixel's number // BLOCK."""
     wishes = []
@@ -27,7 +31,7 @@ def blocks(patch: Patch) -> dict[tuple[Key, int], int]:
         for key, segment in keyed(output):
             chosen = re.match(r"([1-9]\d{0,4})\b", segment.name or output.name)
             for part in range(segment.pixels // BLOCK + 1):
-                wish = int(chosen[1]) if chosen and not part else zlib.crc32(repr((key, part)).encode()) % _BLOCKS + 1
+                wish = int(chosen[1]) if chosen and not part else _hashed(key, part)
                 wishes.append((not chosen, wish, repr(key), part, key))
     # Every first wish is granted before any clash is settled, so that one clash moves only one segment.
     owners: dict[int, tuple[Key, int]] = {}
@@ -35,7 +39,7 @@ def blocks(patch: Patch) -> dict[tuple[Key, int], int]:
         (key, part) for _, wish, _, part, key in sorted(wishes) if owners.setdefault(wish, (key, part)) != (key, part)
     ]
     for loser in losers:
-        block = zlib.crc32(repr(loser).encode()) % _BLOCKS + 1
+        block = _hashed(*loser)
         while owners.setdefault(block, loser) != loser:
             block = block % _BLOCKS + 1
     return {owner: block for block, owner in owners.items()}

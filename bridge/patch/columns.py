@@ -45,7 +45,7 @@ class Column:
 
     @property
     def is_optional(self) -> bool:
-        """Whoever wrote the key exactly as the manual does means the key, and is told of its faults."""
+        """Whether it is skipped if its cells make the patch wrong. Under the key's exact name they are refused."""
         is_later = self.key.startswith(_LATER_KEYS) or words.plain(self.heading) in _LATER_WORDS
         return is_later and self.heading != self.key and words.plain(self.heading) != "name"
 
@@ -99,8 +99,8 @@ def _doubt(column: Column, cells: list[str], headings: list[str]) -> str:
         return 'seems to hold degrees (head it "rotate pixels" if it counts pixels)'
     if key == "panel" and cells and "width" not in map(key_of, headings):
         return "has no width beside it"
-    is_optional = key in ("name", "order", "reverse") or word == "patch"
-    if not (is_optional if column.is_alias else key in _SHARED_WORDS):
+    is_loose_alias = key in ("name", "order", "reverse") or word == "patch"
+    if not (is_loose_alias if column.is_alias else key in _SHARED_WORDS):
         return ""
     misfits = [cell for cell in dict.fromkeys(cells) if not column.fits(cell)]
     if key == "channels" and not all(map(str.isdigit, misfits)):  # only a count of slots is the word's other sense
@@ -120,7 +120,8 @@ def _unknown(heading: str, absent: list[str], place: Place, faults: Faults) -> N
     related = (key for key in guarded if key in word or (len(word) > 2 and key.startswith(word)))
     key = words.DOUBTFUL.get(word) or next(related, None)
     if key in guarded and (misspelt := difflib.get_close_matches(word, words.ALIASES, n=1, cutoff=0.85)):
-        key = next((each for each in [words.ALIASES[misspelt[0]]] if each in guarded), key)
+        alias_of = words.ALIASES[misspelt[0]]
+        key = alias_of if alias_of in guarded else key
     if meant := (words.hint(key) * (key in guarded) if key else words.suggest(word, guarded, likeness=0.75)):
         faults.add(place, None, f'unknown column "{heading[:60]}"{meant} To have it skipped, begin it with "note"')
     else:

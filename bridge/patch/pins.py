@@ -54,12 +54,11 @@ class Pins:
         places = {id(pin): place for pin, place in self._pins}
         by_name = {pin.name: place for pin, place in reversed(self._pins)}
         placed = [each for each in outputs if each.name in by_name and (each.gpio or each.device)]
-        for each in [each for each in placed if unsuited(each)]:
+        for each, (key, reason) in [(each, fault) for each in placed if (fault := unsuited(each))]:
             placed.remove(each)
             others = [other for other in placed if other.node in (None, each.node) and not unsuited(other)]
             # Pulses that fit no mix are told below, and would leave the advisor with no timing to try.
             move = Advisor([other for other in others if other.driver != "pio"], None, _beside(others)).move(each)
-            key, reason = unsuited(each) or ("", "")
             self._faults.add(by_name[each.name], key, f"{reason}; {move or 'no other pin is free'}")
         machines = {
             node: [each for each in placed if each.node in (None, node)] for node in {each.node for each in placed}

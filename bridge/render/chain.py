@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from bridge.hardware.chips import COLOURS
 from bridge.merge.levels import MergedLevels
+from bridge.patch.geometry import Index
 from bridge.patch.model import Output
 from bridge.render.curve import Curve, Picture, Rounded, Rounding
 from bridge.render.gather import colours_on_wire, compile_gather
@@ -39,6 +41,11 @@ class Chain:
         self._round = Rounding(output)
         self._loss_changes = -1
         self._lost_at: Picture | None = None
+
+    @cached_property
+    def _colours(self) -> Index:
+        """Only a test pattern needs these, so a show does not keep them."""
+        return colours_on_wire(self.output)
 
     def lost_at(self) -> Picture | None:
         """When each byte's slot was let go, or None while all are driven."""
@@ -84,7 +91,7 @@ class Chain:
             return
         output = self.output
         pixels = slice(None) if override.segment is None else output.segments[override.segment].on_chain
-        colours = colours_on_wire(output)[pixels]
+        colours = self._colours[pixels]
         drawn = override.pattern.draw(len(colours), COLOURS[: len(output.order)], now - override.began_at)
         # "order" lights a place on the wire, whatever colour the patch expects there.
         shown = drawn if override.pattern.name == "order" else np.take_along_axis(drawn, colours, axis=1)
