@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bridge_alone, contenders
+from benchmarks import bridge_alone, contenders, networks
 from tests.rig import lan
 
 _COLUMNS = {
@@ -49,9 +49,13 @@ def main():
     parts = {part.__name__: part for part in (contenders.full_pi5, *bridge_alone.PARTS)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10, help="the length of one trial")
-    parser.add_argument("--only", choices=["compare", *parts])
+    parser.add_argument("--only", choices=["compare", "networks", *parts])
     parser.add_argument("--plot", type=Path, help="draw the comparison into this PNG file")
     args = parser.parse_args()
+    if args.only in (None, "networks"):
+        print(*networks.table(), sep="\n", end="\n\n", flush=True)
+    if args.only == "networks":
+        return
     if not (lan.available() and shutil.which("olad")):
         sys.exit("the benchmark needs root, iproute2 and Debian's ola")
     with tempfile.TemporaryDirectory() as scratch, lan.Lan() as network:

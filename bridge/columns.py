@@ -21,7 +21,9 @@ def select(columns: Columns, wanted: Iterable[object]) -> Columns:
     return type(columns)(*[list(compress(column, flags)) for column in columns])
 
 
-def in_bulk(columns: Columns, take_all: Callable[[Columns], bool], take_one: Callable[[Columns], None]) -> None:
+def in_bulk(
+    columns: Columns, take_all: Callable[[Columns], bool], take_one: Callable[[Columns], None] | None = None
+) -> None:
     """Offer the rows to `take_all`. If it declines, halve them until the rows that it objects to stand alone."""
     if take_all(columns):
         return
@@ -29,5 +31,5 @@ def in_bulk(columns: Columns, take_all: Callable[[Columns], bool], take_one: Cal
     if half:
         in_bulk(part(columns, 0, half), take_all, take_one)
         in_bulk(part(columns, half), take_all, take_one)
-    else:
+    elif take_one:
         take_one(columns)

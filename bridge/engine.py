@@ -145,5 +145,5 @@ class Engine:
     def _merge(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             self.merger.take(frame)
-            if frame.lost:
-                self.renderer.count_partial(frame.lost)
+            for streams, count, shown in frame.partial:
+                self.renderer.count_partial({stream.universe for stream in streams}, count, shown)

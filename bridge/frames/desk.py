@@ -1,18 +1,17 @@
-"""One sender across all its universes. Its levels pass the sync hold, or else the gate and then the stragglers.
+"""One sender across all its universes. Its levels wait for its sync, or else for the cutter to find their frame whole.
 
 Always true: a stream's packets leave in the order that they came, though a newer may replace an older; and its newest
 leaves in the end, unless it waits for a sync that the desk has told us to wait for.
 """
 
 import math
-from collections.abc import Collection, Sequence
-from operator import attrgetter, eq
+from collections.abc import Collection
+from operator import attrgetter
 
 from bridge.columns import in_bulk
+from bridge.frames.cutter import Cutter
 from bridge.frames.frame import Frame, Packet, Packets
-from bridge.frames.gate import Burst, Gate
-from bridge.frames.rhythm import SLOWEST_PERIOD_S, Rhythm
-from bridge.frames.stragglers import Stragglers
+from bridge.frames.rhythm import Rhythm
 from bridge.frames.sync import SyncHold
 from bridge.protocols.events import Header, Sync
 from bridge.streams.events import Priorities, Run, Stream
@@ -28,11 +27,9 @@ class Desk:
         self.sync = SyncHold()
         self.due_at = math.inf
         self._out = out
-        self._rhythm = rhythm = Rhythm()
-        self._gate, self._stragglers = Gate(rhythm), Stragglers(rhythm)
+        self.rhythm = Rhythm()
+        self._cutter = Cutter(self.rhythm, self._release)
         self._shown: Packets = {}  # what the merge has
-        self._kept_alive_at: dict[Stream, float] = {}
-        self._lost: set[int] = set()
         # Changes that wait for the same change on the desk's other universes.
         self._priorities: dict[Stream, tuple[Header, bytes | None]] = {}
         self._last_levels: Packets = {}
@@ -41,80 +38,41 @@ class Desk:
 
     def expect(self, unclaimed: Collection[int], patched: int) -> None:
         """Tell it which patched universes nobody sends, since its next frame may have those too."""
-        self._gate.candidates = sorted([*unclaimed, *(stream.universe for stream in self.headers)])
-        self._stragglers.patched = patched
+        self._cutter.order.expect([*unclaimed, *(stream.universe for stream in self.headers)])
+        self._cutter.members.patched = patched
 
     def add(self, run: Run) -> None:
-        streams, headers, slots, times = run
-        # Nearly always, one read brings a steady desk's whole frame while nothing else waits.
-        is_empty = self.due_at == math.inf and not self.sync.latest
-        if is_empty and self._gate.is_usual_frame(times) and self._stragglers.takes_as_usual(streams, times[-1]):
-            self._gate.note_passed(times[-1])
-            self._release(dict(zip(streams, zip(headers, slots))), times[-1])
-        else:
-            in_bulk(run, self._add_all, self._keep_alive)
+        if self.due_at < math.inf or self.sync.latest or not self._cutter.takes_as_usual(run):
+            in_bulk(run, self._add_all)
+            self._schedule()
 
     def _add_all(self, run: Run) -> bool:
-        streams, headers, slots, times = run
-        gate, stragglers, now = self._gate, self._stragglers, times[-1]
-        if self.due_at <= times[0]:
-            self.advance(times[0])
-        packets = list(zip(headers, slots))
+        if min(self.due_at, self._cutter.due_at) <= run.times[0]:
+            self.advance(run.times[0])
         if self.sync.latest:
-            if len(set(map(_sync_of, headers))) > 1:
+            if len(set(map(_sync_of, run.headers))) > 1:
                 return False
-            if self.sync.takes(streams, packets, times[0]):
-                self._schedule()
+            if self.sync.takes(run.streams, list(zip(run.headers, run.slots)), run.times[0]):
                 return True
-        if not gate.has_no_boundary(run) or (
-            not stragglers.members.issuperset(streams) and self._is_idle(streams, packets, now)
-        ):
-            return False
-        if over := gate.add(streams, packets, times):
-            self._take(over, times[0])
-        if gate.is_complete() and (self._rhythm.paced or stragglers.is_whole(gate.order, now)):
-            self._take(gate.flush(), now)
-        self._schedule()
-        return True
-
-    def _is_idle(self, streams: Sequence[Stream], packets: list[Packet], now: float) -> bool:
-        """Whether one may be the repeat of an idle universe, which has its own timer and says nothing of frames."""
-        if not any(map(eq, packets, map(self._shown.get, streams))):
-            return False
-        stream = streams[0]
-        waits = stream in self._gate.newest or stream in self._stragglers.held
-        return len(streams) > 1 or not (waits or now - self._kept_alive_at.get(stream, -math.inf) < SLOWEST_PERIOD_S)
-
-    def _keep_alive(self, run: Run) -> None:
-        (stream,), _, _, (now,) = run
-        self._kept_alive_at[stream] = now
-        self._out.append(Frame(self, now, {}, {stream: self._shown[stream]}, (), ()))
-
-    def _take(self, burst: Burst, now: float) -> None:
-        if levels := self._stragglers.take(burst, self._shown, now):
-            self._release(levels, now)
+        return self._cutter.take(run)
 
     def rest_of_frame(self) -> tuple[int, float]:
         """How many more packets its frame is likely to need, and the usual gap between them."""
         if self.sync.latest:
             return len(self.headers) - self.sync.count(), 0.0
-        stragglers = self._stragglers
-        return len(stragglers.members) - len(stragglers.held) - len(self._gate.order), self._rhythm.typical_gap_s
+        return len(self._cutter.members.streams) - len(self._cutter.frame), self.rhythm.gap_s
 
     def take_sync(self, sync: Sync) -> None:
         held = self.sync.release(sync, self.headers.values())
         if held is not None:
-            self._release(self._flush() | held, sync.at)
+            if held:
+                self.rhythm.note([self.sync.began_at, sync.at])
+            self._release(self._cutter.flush() | held, sync.at)
             self._schedule()
 
     def turn_sync_off(self, now: float) -> None:
         self._release(self.sync.turn_off(), now)
         self._schedule()
-
-    def note_loss(self, stream: Stream) -> None:
-        if self._stragglers.note_loss(stream):
-            self._lost.add(stream.universe)
-            self._schedule()
 
     def set_priorities(self, change: Priorities) -> None:
         self._priorities[change.stream] = change.header, change.priorities
@@ -134,13 +92,12 @@ class Desk:
         """Returns its packet, if one is waiting for the rest of its frame."""
         del self.headers[stream]
         self._shown.pop(stream, None)
-        self._kept_alive_at.pop(stream, None)
         self.sync.forget(stream)
         if not self.headers:
             self.sync.turn_off()
-        older, newer = self._stragglers.forget(stream), self._gate.forget(stream)
+        packet = self._cutter.forget(stream)
         self._schedule()
-        return newer or older
+        return packet
 
     def take_priorities(self, stream: Stream) -> tuple[Header, bytes | None] | None:
         """Give up a change that has not applied yet, for a stream that moves to another desk."""
@@ -148,19 +105,12 @@ class Desk:
 
     def advance(self, now: float) -> None:
         """Act on everything that silence has settled by now."""
-        gate, stragglers = self._gate, self._stragglers
-        if (cut_at := gate.deadline(stragglers.members, stragglers.habits.has_threads)) <= now:
-            self._take(gate.flush(), cut_at)
-        if stragglers.due_at <= now:
-            self._release(stragglers.end_wait(now), now)
+        self._cutter.advance(now)
         self._release(self.sync.overdue(now), now)
         if self._changes_at <= now:
-            self._out.append(Frame(self, now, self._priorities, self._last_levels, self._ended, ()))
+            self._out.append(Frame(self, now, self._priorities, self._last_levels, self._ended))
             self._priorities, self._last_levels, self._ended, self._changes_at = {}, {}, [], math.inf
         self._schedule()
-
-    def _flush(self) -> Packets:
-        return self._stragglers.flush() | (self._gate.flush().newest if self._gate.order else {})
 
     def _release(self, levels: Packets, now: float) -> None:
         if not levels:
@@ -172,14 +122,10 @@ class Desk:
             is_first = stream not in self._shown or self._shown[stream][0].sender != levels[stream][0].sender
             if is_first or len(self._priorities) + len(priorities) >= len(self.headers):
                 priorities[stream] = self._priorities.pop(stream)
-        self._out.append(Frame(self, now, priorities, levels, (), self._lost))
+        self._out.append(Frame(self, now, priorities, levels, (), self._cutter.members.losses.take()))
         self._shown.update(levels)
-        self._lost = set()
 
     def _schedule(self) -> None:
-        stragglers = self._stragglers
-        self.due_at = min(stragglers.due_at, self._changes_at)
-        if self._gate.order:
-            self.due_at = min(self.due_at, self._gate.deadline(stragglers.members, stragglers.habits.has_threads))
+        self.due_at = min(self._cutter.due_at, self._changes_at)
         if self.sync.latest:
             self.due_at = min(self.due_at, self.sync.deadline())

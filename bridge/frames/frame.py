@@ -1,6 +1,7 @@
 """What framing hands on to the merge."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Set
+from operator import itemgetter
 from typing import NamedTuple
 
 from bridge.protocols.events import Header
@@ -8,6 +9,20 @@ from bridge.streams.events import Stream
 
 Packet = tuple[Header, bytes]
 Packets = dict[Stream, Packet]  # the newest of each stream
+# In the order that they came: each one's time, its sequence number, and how many frames that is on from its last.
+Arrivals = dict[Stream, tuple[float, int, int]]
+
+
+def times_of(arrivals: Arrivals) -> list[float]:
+    return list(map(itemgetter(0), arrivals.values()))
+
+
+class Partial(NamedTuple):
+    """Frames that lacked these streams, through the network's fault."""
+
+    streams: Set[Stream]
+    frames: int
+    shown: int  # of those
 
 
 class Frame(NamedTuple):
@@ -18,4 +33,4 @@ class Frame(NamedTuple):
     priorities: Mapping[Stream, tuple[Header, bytes | None]]
     levels: Packets
     ended: Collection[Stream]
-    lost: Collection[int]  # universes of which the network lost a packet since the last frame
+    partial: Collection[Partial] = ()  # earlier frames, which are only now known to have been so

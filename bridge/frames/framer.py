@@ -19,7 +19,7 @@ from bridge.frames.desk import Desk
 from bridge.frames.frame import Frame
 from bridge.frames.sync import SyncState
 from bridge.protocols.events import Header, Rules, Sync
-from bridge.streams.events import Accepted, Ended, Missed, Priorities, Run, Stream, SyncOff
+from bridge.streams.events import Accepted, Ended, Priorities, Run, Stream, SyncOff
 
 REMEMBERED_DESKS = 32  # their rhythm is kept for their return
 
@@ -58,8 +58,6 @@ class Framer:
             case Run():
                 if not self._take_all(event):
                     in_bulk(event, self._take_all, self._take_one)
-            case Missed(stream) if stream in self._by_stream:
-                self._by_stream[stream].note_loss(stream)
             case Priorities(stream, header):
                 desk = self._by_stream.get(stream)
                 if desk is None or _sender(desk.headers[stream]) != _sender(header):
@@ -165,7 +163,7 @@ class Framer:
         if priorities:
             desk.set_priorities(Priorities(stream, *priorities, now))
         if packet:
-            self._add(desk, Run([stream], [packet[0]], [packet[1]], [now]))
+            self._add(desk, Run([stream], [packet[0]], [packet[1]], [now], [0], [0]))
         self._busy.add(desk)
 
     def _leave(self, stream: Stream) -> None:

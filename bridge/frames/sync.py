@@ -21,6 +21,7 @@ _BURST_GAP_S, _LONGEST_BURST_S = 0.005, 0.05
 class SyncHold:
     def __init__(self) -> None:
         self.latest: dict[int, Sync] = {}  # by address; empty for a desk that sends no sync
+        self.began_at = -math.inf  # the latest frame that was held
         self._held: dict[int, Packets] = {}
         self._held_at = -math.inf
 
@@ -43,6 +44,8 @@ class SyncHold:
                 for stream in held.keys() & streams:
                     del held[stream]
         if waits:
+            if header.sync_address not in self._held:
+                self.began_at = now
             self._held.setdefault(header.sync_address, {}).update(zip(streams, packets))
             self._held_at = now
         return waits

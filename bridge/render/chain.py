@@ -41,7 +41,8 @@ class Chain:
         self.was_lit = False  # by the desk, at any time since its slots were patched
         self.started = False  # until then the strip keeps whatever it showed
         self.due_at = math.inf  # when it must be drawn again even if no packet comes
-        self.partial_frames = 0
+        self.partial_frames = 0  # that lacked one of its universes
+        self.torn_frames = 0  # those of them that had to be shown
         self.fixtures: list[Fixture] = []
         self.beat_s = max(frame_s * _BEAT_MARGIN, _FASTEST_REDRAW_S)
         self.is_on_beat = False  # an effect moves, so the desk's changes wait for its next frame

@@ -65,7 +65,8 @@ class Renderer:
         on_pin = {chain.output.pin: chain for chain in before.chains.values()}
         for name, chain in self.chains.items():
             if old := on_pin.get(chain.output.pin):
-                chain.started, chain.partial_frames = old.started, old.partial_frames
+                chain.started = old.started
+                chain.partial_frames, chain.torn_frames = old.partial_frames, old.torn_frames
                 chain.was_lit = old.was_lit and _first_slots(old.output) == _first_slots(chain.output)
                 if old.override and _still_fits(old.override, old.output, chain.output):
                     chain.override = old.override
@@ -139,9 +140,11 @@ class Renderer:
         chains = self._drawn_with(chain)
         return not all(self._merger.universes[number].heard for each in chains for number in each.universes)
 
-    def count_partial(self, lost: Collection[int]) -> None:
+    def count_partial(self, lacking: Collection[int], frames: int, shown: int) -> None:
         for chain in self.chains.values():
-            chain.partial_frames += not chain.universes.isdisjoint(lost)
+            if not chain.universes.isdisjoint(lacking):
+                chain.partial_frames += frames
+                chain.torn_frames += shown
 
     def choose(self, output: str | None, segment: str | int | None) -> list[tuple[Chain, int | None]]:
         """The chains that a test means, each with a segment's index. A segment goes by name, or by number from 1."""

@@ -50,6 +50,7 @@ class Diagnosis:
             *self._held_dark.hints(engine),
             *senders.hints(engine, self._one_apart, now),
             *disorder,
+            *timing.bunched_frames(engine, now),
             *timing.slow_sender(engine, slow),
             *self._pace(engine, readings),
         ]
@@ -110,7 +111,7 @@ class Diagnosis:
             if outrun and is_desks and not wire.fault:
                 message = (
                     f'The desk is faster than the chain: "{name}" gets {fps + skipped:.0f} frames a second and its '
-                    f"wire carries {fps:.0f}. Whole frames are skipped, never torn."
+                    f"wire carries {fps:.0f}. The others are skipped."
                 )
                 fix = f"For even motion set the desk to {int(1 / wire.frame_s)} Hz or less, or split the chain."
                 yield Hint("desk_too_fast", name, "info", message, fix)
@@ -128,6 +129,7 @@ def _counters(engine: Engine, readings: Readings, now: float) -> Iterator[tuple[
         yield ("skipped", name), wire.skipped, wire.sent_at
     for name, chain in engine.renderer.chains.items():
         yield ("partial", name), chain.partial_frames, now
+        yield ("torn", name), chain.torn_frames, now
     if engine.tracker.late:
         yield "late", engine.tracker.dropped["late"], engine.tracker.late[1]
     if readings.foreign_packets:

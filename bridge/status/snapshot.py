@@ -105,6 +105,7 @@ def _output(engine: Engine, chain: Chain, readings: Readings, rates: Rates, now:
         "frames": wire.frames,
         "skipped_frames": wire.skipped,
         "partial_frames": chain.partial_frames,
+        "torn_frames": chain.torn_frames,
         "amps": round(amps(output, wire.shown or bytes(output.size)), 3),
         "max_amps": output.max_amps,
         "limiting": output.name in engine.renderer.limiter.limited,

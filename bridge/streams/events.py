@@ -21,13 +21,8 @@ class Run(NamedTuple):
     headers: Sequence[Header]
     slots: Sequence[bytes]
     times: Sequence[float]
-
-
-class Missed(NamedTuple):
-    """The stream's sequence has skipped one packet."""
-
-    stream: Stream
-    at: float
+    numbers: Sequence[int]  # in the sequence
+    steps: Sequence[int]  # from each stream's previous number, modulo 256; 0 for its first packet
 
 
 class Priorities(NamedTuple):
@@ -53,4 +48,4 @@ class SyncOff(NamedTuple):
     at: float
 
 
-Accepted = Run | Missed | Priorities | Ended | Sync | SyncOff
+Accepted = Run | Priorities | Ended | Sync | SyncOff

@@ -4,13 +4,14 @@ Always true: a packet is dropped as late only within REORDER_S of the last one t
 sender out for longer; and a sender whose numbers advance in any fixed step loses at most its first REORDER_S.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from operator import sub
 from typing import Literal
 
 from bridge.streams.events import Stream
 
 ECHO_S = 0.004  # shorter than any desk's frame, so an equal packet this soon is a copy
+COPY_S = 0.001  # the same for a packet with no number to go by, since Wi-Fi brings real frames closer than that
 REORDER_S = 0.05  # one frame of a slow desk. A network does not hold a packet back for longer
 _LATE_WINDOW = 20  # E1.31 6.7.2
 _MODULO = tuple(range(256))  # indexing it with a difference of two bytes wraps that round
@@ -33,13 +34,14 @@ class Sequences:
         # that counts them all together, as LedFx does.
         self._steps: dict[Stream, int] = {}
 
-    def take_all(self, streams: Sequence[Stream], numbers: Sequence[int], echoes: Callable[[], bool]) -> bool:
-        """Take the packets if each advances just as its last did. `echoes` says whether one may be a copy."""
-        steps = list(map(_MODULO.__getitem__, map(sub, numbers, map(self.numbers.__getitem__, streams))))
+    def steps(self, streams: Sequence[Stream], numbers: Sequence[int]) -> list[int]:
+        """From each stream's previous number, modulo 256; 0 if it has none."""
+        return list(map(_MODULO.__getitem__, map(sub, numbers, map(self.numbers.get, streams, numbers))))
+
+    def take_all(self, streams: Sequence[Stream], numbers: Sequence[int], steps: list[int]) -> bool:
+        """Take the packets if each advances just as its last did."""
         usual = list(map(self._steps.get, streams))
         if steps != usual and not (1 in numbers and usual == list(map(self._step_to, streams, numbers))):
-            return False
-        if 0 in steps and echoes():
             return False
         self.numbers.update(zip(streams, numbers))
         return True
@@ -50,7 +52,7 @@ class Sequences:
         if previous is None:
             return None
         if number == previous:
-            return "duplicate" if repeated and (step or gap_s < ECHO_S) else None
+            return "duplicate" if repeated and (step or gap_s < COPY_S) else None
         if zero_is_unnumbered and (number == 0 or (previous == 0 and not step)):
             return None
         # One counter for some 240 universes comes round to just behind its last value.
@@ -61,13 +63,11 @@ class Sequences:
         step = self._step_to(stream, number)
         return bool(step) and step == self._steps.get(stream, 1)
 
-    def take(self, stream: Stream, number: int) -> bool:
-        """Returns whether one packet is missing before this one."""
-        step, before = self._step_to(stream, number), self._steps.get(stream)
+    def take(self, stream: Stream, number: int) -> None:
+        step = self._step_to(stream, number)
         self.numbers[stream] = number
         if step is not None:
             self._steps[stream] = step
-        return bool(before and step == 2 * before)
 
     def _step_to(self, stream: Stream, number: int) -> int | None:
         previous = self.numbers.get(stream)

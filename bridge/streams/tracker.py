@@ -14,7 +14,7 @@ from typing import Any
 from bridge.columns import in_bulk, select
 from bridge.protocols import events
 from bridge.protocols.events import Header, Levels, Rules
-from bridge.streams.events import Accepted, Ended, Missed, Priorities, Run, Stream, SyncOff
+from bridge.streams.events import Accepted, Ended, Priorities, Run, Stream, SyncOff
 from bridge.streams.expiry import RECHECK_S, Expiry
 from bridge.streams.record import origin
 from bridge.streams.sequence import ECHO_S, Sequences
@@ -139,14 +139,14 @@ class Tracker:
             self._previous = headers, found
         streams = self._previous[1]
         heard_at = self.sources.heard_at
-        if not self._sequences.take_all(
-            streams, sequences, lambda: times[0] - max(map(heard_at.__getitem__, streams)) < ECHO_S
-        ):
+        steps = self._sequences.steps(streams, sequences)
+        may_be_copy = 0 in steps and times[0] - max(map(heard_at.__getitem__, streams)) < ECHO_S
+        if may_be_copy or not self._sequences.take_all(streams, sequences, steps):
             return False
         heard_at.update(zip(streams, times))
         self._latest.update(zip(streams, slots))
         self.sources.uncounted += streams
-        self._out.append(Run(streams, headers, slots, times))
+        self._out.append(Run(streams, headers, slots, times, sequences, steps))
         return True
 
     def _take_one(self, levels: Levels) -> None:
@@ -159,6 +159,7 @@ class Tracker:
         if is_padded and latest:
             header, slots = replace(header, size=len(latest)), slots + latest[len(slots) :]
         repeated = slots == latest and header.priority == record.header.priority
+        steps = self._sequences.steps([stream], [sequence])
         if refusal := self._note_or_refuse(stream, header, sequence, repeated, now):
             if refusal == "duplicate":
                 self.sources.heard_at[stream] = now  # all that a still desk sends, if it has stopped counting
@@ -171,7 +172,7 @@ class Tracker:
         address = header.sync_address
         if address > 0 and address not in self.sync_addresses and len(self.sync_addresses) < MAX_SYNC_ADDRESSES:
             self.sync_addresses |= {address}
-        self._out.append(Run([stream], [header], [slots], [now]))
+        self._out.append(Run([stream], [header], [slots], [now], [sequence], steps))
 
     def _take_priorities(self, event: events.SlotPriorities) -> None:
         header, sequence, priorities, now = event
@@ -199,8 +200,8 @@ class Tracker:
         if verdict:
             self.dropped[verdict] += 1
             self.late = (header, now) if verdict == "late" else self.late
-        elif self._sequences.take(stream, sequence):
-            self._out.append(Missed(stream, now))
+        else:
+            self._sequences.take(stream, sequence)
         return verdict
 
     def _is_rival(self, stream: Stream, header: Header, sequence: int, now: float) -> bool:

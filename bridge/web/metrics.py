@@ -10,6 +10,7 @@ _OUTPUT_METRICS = [
     (CounterMetricFamily, "frames", "frames", "Frames sent"),
     (CounterMetricFamily, "skipped_frames", "skipped_frames", "Whole frames that a newer one replaced"),
     (CounterMetricFamily, "partial_frames", "partial_frames", "Frames that lacked a universe"),
+    (CounterMetricFamily, "torn_frames", "torn_frames", "Partial frames that had to be shown"),
     (GaugeMetricFamily, "fps", "fps", "Frames a second"),
     (GaugeMetricFamily, "max_fps", "max_fps", "The wire's limit in frames a second"),
     (GaugeMetricFamily, "amps", "amps", "Estimated current"),

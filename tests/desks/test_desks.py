@@ -1,12 +1,14 @@
 """Other people's programs light the 1024-pixel chain on the emulated Pi. `make desks` runs these."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 from tests.conftest import require, require_tools
 from tests.desks.conftest import LEDFX, pictures
-from tests.rig import ledfx, qlcplus
-from tests.rig.node import output
+from tests.rig import beacon, ledfx, qlcplus
+from tests.rig.node import output, until
 
 # The traces hold the 1% that we promise. A live desk under an unknown load may itself mix two pictures in a frame.
 MOST_TORN = 0.05
@@ -27,11 +29,11 @@ def judge(title, torn):
     assert np.mean(torn) <= MOST_TORN
 
 
-def play_qlcplus(node, network, launch, tmp_path, name, count, **keys):
+def play_qlcplus(node, network, launch, tmp_path, name, count, way=lambda bridge: bridge.ip, **keys):
     require_tools("qlcplus")
     bridge, console = node(output(), host=network.host()).start(), network.host()
     plugin, parameters = QLCPLUS_OUTPUTS[name]
-    desk = launch(console, *qlcplus.prepare(tmp_path, console.ip, plugin, parameters.format(node=bridge.ip), **keys))
+    desk = launch(console, *qlcplus.prepare(tmp_path, console.ip, plugin, parameters.format(node=way(bridge)), **keys))
     # Until its effect has started, it sends black.
     lit = [rgb(each) for each in pictures(bridge, desk, count) if any(each)]
     index = np.arange(1024)
@@ -54,6 +56,19 @@ def test_qlcplus_plays_a_slow_chase_on_a_busy_machine(node, network, launch, tmp
         "QLC+, slow chase, busy machine",
         play_qlcplus(node, network, launch, tmp_path, "sACN, multicast", 60, step_ms=300)[1],
     )
+
+
+def test_qlcplus_through_an_access_point_that_lets_packets_go_in_bunches(node, network, launch, tmp_path):
+    with contextlib.ExitStack() as stack:
+
+        def way(bridge):
+            access_point = network.host()
+            stack.enter_context(beacon.relay(access_point, 5568, bridge.ip))
+            return access_point.ip
+
+        bridge, torn = play_qlcplus(node, network, launch, tmp_path, "sACN, unicast", 120, way)
+        judge("QLC+, in bunches", torn)
+        until(lambda: "bunched_frames" in bridge.hints())
 
 
 @pytest.mark.parametrize("kind", ["e131", "artnet", "ddp"])

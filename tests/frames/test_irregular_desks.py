@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.frames.framer import REMEMBERED_DESKS
-from bridge.frames.habits import LONG_WAIT_S, SHORT_WAIT_S
+from bridge.frames.rhythm import LONGEST_WAIT_S, SHORT_WAIT_S
 from tests.frames.test_whole_frames import ALL, perform, script, seen
 from tests.rig import desk
 from tests.rig.node import output
@@ -56,7 +56,7 @@ def threaded_desk(simulate):
 def test_the_newest_levels_always_show_within_the_longest_wait(scratch_patch, steps):
     sim = Simulation(scratch_patch, output())
     levels = misbehave(sim, steps)
-    sim.wait(LONG_WAIT_S + 0.001)
+    sim.wait(LONGEST_WAIT_S + 0.001)
     assert seen(sim)[-1] == levels
 
 
@@ -95,7 +95,7 @@ def test_a_thread_that_never_comes_back_is_waited_for_once(simulate):
     sim, rng = threaded_desk(simulate)
     stopped_at, before = sim.now, len(seen(sim))
     frames(sim, range(30, 130), ALL[1:], rng)
-    assert sim.frames["chain"][before][0] == pytest.approx(stopped_at + LONG_WAIT_S, abs=0.001)
+    assert sim.frames["chain"][before][0] == pytest.approx(stopped_at + LONGEST_WAIT_S, abs=0.001)
     assert {picture[1] for picture in seen(sim)[before:]} == set(range(59, 130))
 
 

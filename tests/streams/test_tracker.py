@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from bridge.patch.load import blank
 from bridge.protocols import sacn
 from bridge.streams import unpatched
-from bridge.streams.events import Ended, Missed, Priorities, Run
+from bridge.streams.events import Ended, Priorities, Run
 from bridge.streams.tracker import Tracker
 from tests.rig import desk
 from tests.simulation import ONE, Simulation, burst
@@ -53,7 +53,9 @@ def track(show, in_bulk):
 def accepted(events):
     runs = (each for each in events if isinstance(each, Run))
     return [
-        (header.sender, header.universe, slots, at) for run in runs for _, header, slots, at in zip(*run, strict=True)
+        (header.sender, header.universe, slots, at)
+        for run in runs
+        for _, header, slots, at, *_ in zip(*run, strict=True)
     ]
 
 
@@ -75,7 +77,7 @@ def test_every_stream_ends_once_and_nothing_follows(show):
     tracker, events = track(show, True)
     live, ended = set(), set()
     for event in events + tracker.advance(1000):
-        named = [event.stream] if isinstance(event, Missed | Priorities) else event.streams
+        named = [event.stream] if isinstance(event, Priorities) else event.streams
         assert ended.isdisjoint(named) and len(set(named)) == len(named)
         (ended if isinstance(event, Ended) else live).update(named)
     assert live == ended

@@ -1,4 +1,4 @@
-"""Hints about when a sender's packets come: out of order, not at all, or too seldom."""
+"""Hints about when a sender's packets come: out of order, in bunches, not at all, or too seldom."""
 
 from collections.abc import Iterator
 
@@ -31,12 +31,32 @@ def lost_packets(engine: Engine, rates: Rates) -> Iterator[Hint]:
             busiest = max(streams, key=rates.__getitem__, default=None)
             if busiest and partial_hz >= _LATE_SHARE * rates[busiest]:
                 sender = who(sources.records[busiest].header)
-                message = (
-                    f'Packets from {sender} are lost on the way: {partial_hz:.0f} frames a second of "{name}" lack one.'
-                )
+                message = f"Packets from {sender} are lost on the way: "
+                message += f'{partial_hz:.0f} frames a second of "{name}" lack one. '
+                if torn_hz := rates["torn", name]:
+                    message += f"{max(torn_hz, 1):.0f} a second had to be shown torn."
+                else:
+                    message += "Those are left out, so motion may stutter."
                 fix = "Look for Wi-Fi, a bad cable or an overloaded link between the desk and this Pi."
                 yield Hint("packet_loss", None, "warning", message, fix)
                 return
+
+
+def bunched_frames(engine: Engine, now: float) -> Iterator[Hint]:
+    for desk in engine.framer.desks.values():
+        bunches = desk.rhythm.bunches
+        if bunches and desk.headers and now - desk.rhythm.ended_at < 1:
+            message = (
+                f"Frames from {who(next(iter(desk.headers.values())))} arrive in bunches, so motion jerks: about "
+                f"{bunches.frames:.0f} at once every {bunches.every_s * 1000:.0f} ms, after a pause of "
+                f"{bunches.pause_s * 1000:.0f} ms."
+            )
+            fix = (
+                "Wi-Fi holds multicast and broadcast back like that. Have the desk send by unicast to this Pi. "
+                "If that does not help, use a cable."
+            )
+            yield Hint("bunched_frames", None, "warning", message, fix)
+            return
 
 
 def slow_universes(engine: Engine, now: float) -> dict[int, Return]:

@@ -85,7 +85,8 @@ export function showOutputs({ status }) {
       figure("Frame time", output.frame_ms.toFixed(1), `of ${output.budget_ms.toFixed(1)} ms`,
         output.frame_ms / output.budget_ms, over ? "warning" : ""),
       amps("Estimated current", output),
-      figure("Skipped frames", output.skipped_frames, `and ${output.partial_frames} partial`));
+      figure("Skipped frames", output.skipped_frames, `and ${output.partial_frames} partial`
+        + (output.torn_frames ? `, of which ${output.torn_frames} were shown torn` : "")));
     fill(card.fixtures, ...(output.fixtures ?? []).map(fixture));
   });
   byId("supplies-card").hidden = !status.supplies.length;
