@@ -37,6 +37,23 @@ def _without_estimates(value):
     return [_without_estimates(each) for each in value] if isinstance(value, list) else value
 
 
+def _facts(answers):
+    found = {f"{name} answers {status}" for name, (status, _) in answers.items()}
+    for name, (_, body) in answers.items():
+        found |= {f"{name} {field}" for field in (shape(json.loads(body)) if body.startswith("{") else ())}
+    return found
+
+
+def _still_picture(report):
+    picture = {number: bytearray(random.Random(number).randbytes(512)) for number in report["universes"]}
+    segments = [segment for each in report["outputs"] for segment in each["segments"]]
+    for fixture in filter(None, (each.get("fixture") for each in segments)):
+        for slot in fixture["chart"]:
+            if slot["name"] in ("Speed", "Strobe"):
+                picture[fixture["universe"]][slot["address"] - 1] = 0
+    return picture
+
+
 class Release:
     def __init__(self, tree, scratch, network):
         self.tree, self.scratch, self.network = tree, scratch, network
@@ -88,10 +105,37 @@ class Release:
             answers = {"POST /api/test": node.http("/api/test", test), "wrong POST": node.http("/api/test", {"a": 1})}
             answers |= {path: node.http(path) for path in _ROUTES}
             answers["DELETE /api/test"] = node.http("/api/test", method="DELETE")
-        found = {f"{name} answers {status}" for name, (status, _) in answers.items()}
-        for name, (_, body) in answers.items():
-            found |= {f"{name} {field}" for field in (shape(json.loads(body)) if body.startswith("{") else ())}
-        return found | set(re.findall(r"^(?:# TYPE .*|pixelbridge_\S+)", answers["/metrics"][1], re.MULTILINE))
+        return _facts(answers) | set(
+            re.findall(r"^(?:# TYPE .*|pixelbridge_\S+)", answers["/metrics"][1], re.MULTILINE)
+        )
+
+    def controls(self):
+        """The routes that play, record, locate and edit."""
+        patch = output(pixels=1, universe=9) + output("fx", 1, gpio=21, universe=None, fixture="2/1")
+        recording = (HERE / "stored/f1da39e/recordings/three.fseq").read_bytes()
+        toml = {"Content-Type": "application/toml"}
+        with self._node("controls", patch, web={"edit": True}, settings={"protocols": ["sacn", "ddp"]}).start() as node:
+            answers = {
+                "upload": node.http("/api/recordings/a", recording, "PUT"),
+                "upload again": node.http("/api/recordings/a", recording, "PUT"),
+                "replace": node.http("/api/recordings/a?replace=true", recording, "PUT"),
+                "download": node.http("/api/recordings/a"),
+                "list": node.http("/api/recordings"),
+                "play": node.http("/api/play", {"name": "a", "loop": True}),
+                "play nothing": node.http("/api/play", {"name": "b"}),
+                "record": node.http("/api/record", {"name": "c"}),
+                "locate": node.http("/api/locate", method="POST"),
+            }
+            until(lambda: node.status()["playing"])
+            answers["busy status"] = node.http("/api/status")
+            for path in ("/api/play", "/api/record", "/api/locate", "/api/recordings/a"):
+                answers[f"DELETE {path}"] = node.http(path, method="DELETE")
+            answers["read"] = _, text = node.http("/api/patch")
+            saves = {"save": (text, node.etag), "save stale": (text, '"old"'), "save faults": (f"x = 1\n{text}", "*")}
+            for name, (body, etag) in saves.items():
+                answers[name] = node.http("/api/patch", body.encode(), "PUT", **toml, **{"If-Match": etag})
+            answers["save blindly"] = node.http("/api/patch", text.encode(), "PUT", **toml)
+        return _facts(answers)
 
     def hint_codes(self):
         rows = (self.tree / "docs/web.md").read_text().partition("## Hints")[2].partition("\n## ")[0]
@@ -110,8 +154,8 @@ class Release:
             with self.network.host().socket() as sock:
 
                 def lit():
-                    for number in report["universes"]:
-                        sock.sendto(desk.sacn(number, random.Random(number).randbytes(512), 1), (node.ip, port))
+                    for number, slots in _still_picture(report).items():
+                        sock.sendto(desk.sacn(number, bytes(slots), 1), (node.ip, port))
                     return json.loads(node.http("/page/view")[1])["frames"]
 
                 def still():
@@ -126,7 +170,7 @@ class Release:
 
 _CHECKED = "nodes.toml", "every-key.toml", "missing.toml"
 _ROUTES = "/", "/api/status", "/api/universes/1", "/api/universes/9", "/healthz", "/metrics"
-SURFACES = "flags", "reports", "routes", "hint_codes"
+SURFACES = "flags", "reports", "routes", "controls", "hint_codes"
 
 
 def stored_patches(commit):

@@ -8,7 +8,7 @@ import pytest
 from tests.promises import probe
 from tests.rig.node import output, table, until
 
-RELEASES = ["bcaac8c"]
+RELEASES = ["bcaac8c", "f1da39e"]
 
 
 def recorded(commit, kind):
@@ -29,12 +29,12 @@ def today(tmp_path, network):
     return probe.Release(probe.PROJECT, tmp_path, network)
 
 
-@pytest.mark.parametrize("commit", RELEASES)
 @pytest.mark.parametrize("surface", probe.SURFACES)
-def test_everything_public_is_still_there(today, commit, surface):
-    promised = set(recorded(commit, "surface")[surface])
-    assert promised
-    assert promised - getattr(today, surface)() == set()
+def test_everything_public_is_still_there(today, surface):
+    promised = {commit: set(recorded(commit, "surface").get(surface, ())) for commit in RELEASES}
+    assert promised[RELEASES[-1]]
+    offered = getattr(today, surface)()
+    assert {commit: each - offered for commit, each in promised.items()} == dict.fromkeys(RELEASES, set())
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_a_stored_patch_reads_and_lights_as_it_did(today, commit, path):
 def test_a_stored_recording_plays_as_it_was_recorded(node):
     """Three frames of universes 2 and 9, in which slot s of universe u in frame f holds 10 f + u + s."""
     bridge = node(output(pixels=1, universe=9, address=2, order="rgb") + table("[playback]", fallback="three"))
-    shutil.copytree(probe.HERE / "stored/recordings", bridge.folder / "recordings")
+    shutil.copytree(probe.HERE / "stored/f1da39e/recordings", bridge.folder / "recordings")
     bridge.start()
     expected = {bytes([11, 12, 13]), bytes([21, 22, 23]), bytes([31, 32, 33])}
     until(lambda: {frame.data[:3] for frame in bridge.frames()} == expected)
