@@ -9,8 +9,8 @@ import numpy as np
 
 from bridge.network.listener import Listener
 from bridge.outputs.bank import Bank
-from bridge.runtime import system
-from bridge.runtime.launch import Launch
+from bridge.runtime.process import system
+from bridge.runtime.process.launch import Launch
 
 system.tune()
 setup = Launch(Path(sys.argv[2]))

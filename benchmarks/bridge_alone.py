@@ -19,8 +19,8 @@ from benchmarks.effects import running as effect_chain
 from bridge.hardware.boards import PIO_PINS
 from bridge.outputs.pio_program import Encoder
 from bridge.patch.chart import EFFECTS
-from bridge.patch.wiring import Line
-from bridge.runtime import system
+from bridge.patch.wires.plan import Line
+from bridge.runtime.process import system
 from tests.rig import desk, pio, show, wire
 from tests.rig.node import Node, output
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from bridge.render.patterns import Pattern
+from bridge.show.patterns import Pattern
 from tests.browser.conftest import OFFLINE
 from tests.render.test_fixture import block
 from tests.rig import desk

@@ -1,12 +1,11 @@
 """The whole way from datagrams to frames. It is given the time, and returns its next deadline.
 
-protocols -> streams -> frames -> merge -> render
+protocols -> streams -> frames -> merge -> show -> render
 """
 
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Set
-from typing import TYPE_CHECKING
 
 from bridge import protocols
 from bridge.frames.frame import Frame
@@ -17,11 +16,9 @@ from bridge.patch.model import Patch
 from bridge.protocols.base import Datagrams
 from bridge.protocols.events import Condition, Event, Fault, Locate, MergeMode, Query, UniverseState
 from bridge.render.renderer import Renderer
-from bridge.streams.events import Accepted
+from bridge.show.show import Show
+from bridge.streams.events import Accepted, Stream
 from bridge.streams.tracker import Tracker
-
-if TYPE_CHECKING:
-    from bridge.merge.playback import Opener, Playback
 
 _DISCOVER_AFTER_S = 3.0
 
@@ -34,8 +31,8 @@ class Engine:
         self.tracker = Tracker(patch.universes)
         self.framer = Framer(patch.universes)
         self.merger = Merger(patch.universes, patch.input.merge == "ltp")
-        self.renderer = Renderer(patch, self.merger, frame_s, now)
-        self.playback: Playback | None = None  # from the first time that something is to play
+        self.show = Show(patch, self.merger, self._is_frozen)
+        self.renderer = Renderer(patch, self.show, frame_s, now)
         self.on_levels: Callable[[MergedLevels, float], None] | None = None  # told of each change of the desks' levels
         self.deadline = math.inf
 
@@ -43,24 +40,17 @@ class Engine:
         self, patch: Patch, frame_s: Mapping[str, float], now: float, universes: Collection[int] | None = None
     ) -> None:
         """Change the patch between two frames. Sources, levels and learnt rhythms carry over."""
-        old, new, self.patch = self.patch.input, patch.input, patch
+        old, new = self.patch.input, patch.input
+        self.patch = patch
         same_input = (old.artnet_start, old.ddp_start, old.allow) == (new.artnet_start, new.ddp_start, new.allow)
         wanted = patch.universes if universes is None else universes
         for protocol in self.protocols.values():
             protocol.repatch(patch)
         self.merger.repatch(wanted, patch.input.merge == "ltp", now)
         self.framer.repatch(wanted)
-        self.renderer = Renderer(patch, self.merger, frame_s, now, self.renderer)
+        self.show.repatch(patch)
+        self.renderer = Renderer(patch, self.show, frame_s, now, self.renderer)
         self._frame(self.tracker.repatch(wanted, same_input, now))
-        if self.playback:
-            self.playback.repatch(patch)
-
-    def use_playback(self, opener: "Opener") -> "Playback":
-        from bridge.merge.playback import Playback
-
-        self.playback = self.playback or Playback(self.patch, self.merger, opener)
-        self.deadline = -math.inf
-        return self.playback
 
     def take(self, protocol: str, burst: Datagrams) -> list[Query]:
         """Returns the queries among the datagrams, for the caller to answer."""
@@ -68,7 +58,7 @@ class Engine:
 
     def advance(self, now: float) -> dict[str, bytes]:
         """Call it once all datagrams up to `now` are in. Returns the frames to send, by output."""
-        tracker, merger, renderer = self.tracker, self.merger, self.renderer
+        tracker, merger, show, renderer = self.tracker, self.merger, self.show, self.renderer
         due_at = math.inf
         for protocol in self.protocols.values():
             if protocol.due_at <= now:
@@ -82,13 +72,9 @@ class Engine:
         changed: Set[int] = merger.advance(now)
         if changed and (on_levels := self.on_levels):
             on_levels(merger.levels, now)
-        if playback := self.playback:
-            if (changed or playback.due_at <= now) and playback.advance(bool(changed), now):
-                renderer.show(playback.levels if playback.playing else merger.levels)
-                changed = self.patch.universes
-            due_at = min(due_at, playback.due_at)
-        frames = renderer.draw(changed, now) if changed or renderer.due_at <= now else {}
-        self.deadline = min(due_at, tracker.due_at, framer_due_at, merger.due_at, renderer.due_at)
+        changed = show.advance(changed, now)
+        frames = renderer.draw(changed, now) if changed or renderer.is_due(now) else {}
+        self.deadline = min(due_at, tracker.due_at, framer_due_at, merger.due_at, show.due_at, renderer.due_at)
         return frames
 
     def rest_of_frame(self) -> dict[str, tuple[int, float]]:
@@ -108,19 +94,29 @@ class Engine:
         return groups
 
     def condition(self, fault: Fault | None) -> Condition:
-        return Condition(self._state_of, self.renderer.locating is not None, fault, self.patch.web.edit)
+        return Condition(self._state_of, self.show.overlays.locating is not None, fault, self.patch.web.edit)
 
     def _state_of(self, number: int) -> UniverseState:
         universe = self.merger.universes[number]
         chains = self.renderer.chains_on.get(number) or list(self.renderer.chains.values())
+        playback = self.show.playback
         holds = all(each.output.on_loss == "hold" for each in chains)
         return UniverseState(
             outputting=bool(universe.winners) and not all(self.renderer.stuck(each.output.name) for each in chains),
             merging=len(universe.winners) > 1,
             ltp=universe.ltp,
-            failsafe="scene" if self.playback and self.playback.has_fallback else "hold" if holds else "zero",
+            failsafe="scene" if playback and playback.has_fallback else "hold" if holds else "zero",
             max_fps=1 / max(each.frame_s for each in chains),
         )
+
+    def is_silent(self, stream: Stream, now: float) -> bool:
+        """Whether it has sent nothing for longer than a live source may, though it has not timed out yet."""
+        sources = self.tracker.sources
+        record = sources.records.get(stream)
+        return record is None or now - sources.heard_at[stream] > record.header.rules.repeat_s
+
+    def _is_frozen(self, stream: Stream, now: float) -> bool:
+        return self.is_silent(stream, now) or self.framer.sync_state(stream, now) == "frozen"
 
     def dropped(self) -> Counter[str]:
         return sum((protocol.dropped for protocol in self.protocols.values()), +self.tracker.dropped)
@@ -133,7 +129,7 @@ class Engine:
             elif isinstance(event, MergeMode):
                 self.merger.set_mode(event)
             elif isinstance(event, Locate):
-                self.renderer.locate(event.on, event.at)
+                self.show.overlays.locate(event.on, event.at)
             else:
                 self._frame(self.tracker.take(event))
         return queries

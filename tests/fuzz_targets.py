@@ -12,23 +12,23 @@ from unittest import mock
 
 import openpyxl
 
-from bridge.errors import UsageError
+from bridge.common.errors import UsageError
 from bridge.export.sheet import sheet as export_sheet
 from bridge.install import boot
 from bridge.machine import running
 from bridge.machine.config_txt import ConfigTxt
 from bridge.machine.finding import CONFIG_TXT
-from bridge.merge import playback
 from bridge.network import capture
 from bridge.network.overhearing import Overhearing
 from bridge.patch.editing.edit import Editor
 from bridge.patch.editing.stored_text import StoredText
-from bridge.patch.faults import PatchError
-from bridge.patch.files import evident_encoding
 from bridge.patch.load import load
-from bridge.patch.profiles import PROFILES
+from bridge.patch.reading.faults import PatchError
+from bridge.patch.reading.files import evident_encoding
+from bridge.patch.reading.profiles import PROFILES
 from bridge.protocols import artnet_reply
 from bridge.recordings import fseq
+from bridge.show.coverage import Coverage
 from bridge.status import snapshot
 from bridge.status.report import report
 from tests.rig import desk
@@ -158,8 +158,9 @@ def _recordings(folder):
     def run(data):
         with contextlib.suppress(fseq.Unplayable):
             header = fseq.read_header(file := io.BytesIO(data))
-            places = playback.coverage(header, patch)[1]
-            assert playback.misses_the_patch(header, patch) and ((places >= 0) & (places < header.frame_bytes)).all()
+            coverage = Coverage(header, patch)
+            assert coverage.miss() and ((coverage.places >= 0) & (coverage.places < header.frame_bytes)).all()
+            assert 0 <= fseq.frames_stored(file, header) <= header.frames
             assert all(len(each) == header.frame_bytes for each in itertools.islice(fseq.read_frames(file, header), 50))
 
     return run

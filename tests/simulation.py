@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 
 from bridge.engine import Engine
 from bridge.patch.load import load
-from bridge.patch.wiring import frame_times, plan_wires
+from bridge.patch.wires.plan import frame_times, plan_wires
 from bridge.protocols.base import Datagrams
 from bridge.protocols.events import Node
 from bridge.status.diagnosis import Diagnosis

@@ -8,34 +8,9 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "bridge"
-FLOW = ["protocols", "streams", "frames", "merge", "render"]
-PURE = [
-    "__init__",
-    "errors",
-    "text",
-    "dmx",
-    "columns",
-    "hardware",
-    "recordings",
-    "patch",
-    *FLOW,
-    "engine",
-    "status",
-    "export",
-]
-LAYERS = [
-    *PURE,
-    "capabilities",
-    "safe_write",
-    "machine",
-    "network",
-    "outputs",
-    "web",
-    "runtime",
-    "install",
-    "cli",
-    "__main__",
-]
+FLOW = ["protocols", "streams", "frames", "merge", "show", "render"]
+PURE = ["__init__", "common", "hardware", "recordings", "patch", *FLOW, "engine", "status", "history", "export"]
+LAYERS = [*PURE, "machine", "network", "outputs", "web", "runtime", "install", "cli", "__main__"]
 IMPURE = {"socket", "select", "threading", "time", "datetime", "asyncio", "subprocess", "random"}
 
 
@@ -57,9 +32,7 @@ def test_every_part_has_a_layer():
 def test_imports_go_one_way(layer):
     used = {parts[1] for parts in imports(layer) if parts[0] == "bridge"} - {"__version__"}
     assert used <= (
-        {"web", "errors", "recordings", "capabilities", "safe_write"}
-        if layer == "web"
-        else set(LAYERS[: LAYERS.index(layer) + 1])
+        {"web", "common", "recordings", "machine"} if layer == "web" else set(LAYERS[: LAYERS.index(layer) + 1])
     )
 
 
@@ -69,7 +42,7 @@ def test_the_core_has_no_sockets_threads_or_clocks(layer):
 
 
 def test_run_imports_only_what_it_needs():
-    script = "import sys, bridge.cli.main, bridge.cli.run, bridge.runtime.web_host; print(*sys.modules)"
+    script = "import sys, bridge.cli.main, bridge.cli.run, bridge.runtime.process.service; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
     assert "numpy" in loaded
     assert not {

@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from bridge.cli.main import parser
-from bridge.patch import schema
 from bridge.patch.load import load
+from bridge.patch.reading import schema
 from tests.rig.node import output
 
 ROOT = Path(__file__).parents[1]

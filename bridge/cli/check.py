@@ -1,16 +1,21 @@
+import contextlib
 import json
 from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
+from bridge.common.errors import BridgeError
+from bridge.common.text import name_universes, printable
 from bridge.machine import running
 from bridge.machine.survey import foresee, survey
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
-from bridge.recordings.folder import Folder
+from bridge.patch.model import Patch
+from bridge.patch.reading.faults import PatchError
+from bridge.recordings import fseq
+from bridge.recordings.folder import Folder, open_file
+from bridge.show.coverage import Coverage
 from bridge.status.report import report
 from bridge.status.snapshot import Json
-from bridge.text import name_universes, printable
 
 
 def main(args: Namespace) -> None:
@@ -22,9 +27,8 @@ def main(args: Namespace) -> None:
         raise
     warn(patch.warnings)
     # In a show with nodes, the recordings lie on each node and not beside this file.
-    fallback = None if patch.nodes else patch.playback.fallback
-    if fallback and (cause := Folder(patch.playback.folder).entry(fallback)["error"]):
-        warn([f'the fallback "{fallback}" cannot play from {patch.playback.folder}: {cause}'])
+    if patch.playback.fallback and not patch.nodes:
+        warn(_fallback_faults(patch, patch.playback.fallback))
     if running.this_board() and not patch.nodes:
         board, findings, is_free = survey(patch.outputs)
     else:
@@ -34,6 +38,22 @@ def main(args: Namespace) -> None:
     warn(dict.fromkeys(str(each) for each in findings if each.fix and each.topic != "permission"))
     found = report(patch, board, is_free)
     print(json.dumps(found, indent=2) if args.json else "\n".join(_lines(found)))
+
+
+def _fallback_faults(patch: Patch, name: str) -> Iterator[str]:
+    folder = Folder(patch.playback.folder)
+    entry = folder.entry(name)
+    if not entry["seconds"]:
+        yield f'the fallback "{name}" cannot play from {folder.path}: {entry["error"]}'
+        return
+    if entry["error"]:
+        yield f'the fallback "{name}" {entry["error"]}'
+    with contextlib.suppress(BridgeError, OSError), open_file(folder.file(name)) as file:
+        coverage = Coverage(fseq.read_header(file), patch)
+        if not coverage.outputs:
+            yield f'the fallback "{name}" cannot play: it {coverage.miss()}; {coverage.remedy()}'
+        elif coverage.lacking:
+            yield f'the fallback "{name}" {coverage.gap(list(coverage.lacking))}; {coverage.remedy()}'
 
 
 def _lines(found: Json) -> Iterator[str]:

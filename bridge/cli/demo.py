@@ -16,11 +16,11 @@ from bridge.cli.log import logging_from
 from bridge.cli.pace import beats
 from bridge.patch.load import load
 from bridge.patch.model import BUDGET_FPS
-from bridge.patch.profiles import PROFILES
-from bridge.render.patterns import Pattern
-from bridge.runtime.launch import Launch
-from bridge.runtime.service import Service
-from bridge.runtime.web_host import WebHost
+from bridge.patch.reading.profiles import PROFILES
+from bridge.runtime.page.host import WebHost
+from bridge.runtime.process.launch import Launch
+from bridge.runtime.process.service import Service
+from bridge.show.patterns import Pattern
 from bridge.status.snapshot import Json
 
 _LOOPBACK = "127.0.0.1"
@@ -34,7 +34,7 @@ def main(args: Namespace) -> None:
     patch = replace(patch, input=replace(patch.input, **free))  # type: ignore[arg-type]
     with logging_from(logging.WARNING):
         service = Service(launch, patch)
-        with service.started(), WebHost(service) as web:
+        with service.started(), service.page() as web:
             threading.Thread(target=_play, args=[service], daemon=True).start()
             run_beside(service, lambda: _show(service, web, args.seconds))
 
@@ -64,11 +64,11 @@ def _show(service: Service, web: WebHost, seconds: float | None) -> None:
     if not console.is_terminal:
         for beat, _ in enumerate(beats(0.25, seconds, lambda: service.loop.stopping)):
             if beat > 4 and beat % 4 == 1:  # just after each second's rates are taken
-                print(_caption(service.loop.call(service.view), web), flush=True)
+                print(_caption(service.loop.call(service.reporter.view), web), flush=True)
         return
     with Live(console=console, auto_refresh=False) as live:
         for _ in beats(1 / 12, seconds, lambda: service.loop.stopping):
-            view = service.loop.call(service.view) | service.loop.call(service.pictures)
+            view = service.loop.call(service.reporter.view) | service.loop.call(service.reporter.pictures)
             live.update(Group(_picture(view), Text(_caption(view, web)), Text("Ctrl-C stops.", "dim")), refresh=True)
 
 

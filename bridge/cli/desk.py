@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sacn.messages.data_packet import DataPacket
 from stupidArtnet import StupidArtnet
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 
 MULTICAST = "multicast"
 _DDP_DATA_BYTES = 1440

@@ -3,7 +3,8 @@ from argparse import Namespace
 from collections.abc import Iterator
 
 from bridge.cli.log import warn
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.text import printable
 from bridge.machine import running
 from bridge.machine.bug_report import bug_report
 from bridge.machine.finding import Finding
@@ -11,9 +12,8 @@ from bridge.machine.survey import survey
 from bridge.network import interfaces, network, ports
 from bridge.patch.model import Patch
 from bridge.protocols import TITLES
-from bridge.runtime.launch import Launch
-from bridge.runtime.web_host import listen_on
-from bridge.text import printable
+from bridge.runtime.page.host import listen_on
+from bridge.runtime.process.launch import Launch
 
 _QUEUED_BYTES_A_PACKET = 2304  # what the kernel charges for a full universe with some network drivers
 _QUEUED_FRAMES = 4

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import Progress
 
 from bridge.cli.log import warn
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
 from bridge.export import formats
 from bridge.patch.load import load
 from bridge.patch.model import Patch

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable
 
-from bridge.runtime.service import Service
+from bridge.runtime.process.service import Service
 
 
 def run_beside(service: Service, work: Callable[[], None]) -> None:

@@ -1,8 +1,8 @@
 from argparse import Namespace
 
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
 from bridge.machine import running
-from bridge.patch.profiles import PROFILES
+from bridge.patch.reading.profiles import PROFILES
 
 
 def main(args: Namespace) -> None:

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Iterable, Iterator
 
-from bridge.text import printable
+from bridge.common.text import printable
 
 
 def warn(warnings: Iterable[str]) -> None:

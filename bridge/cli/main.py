@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from bridge import __version__
-from bridge.errors import BridgeError
-from bridge.text import printable
+from bridge.common.errors import BridgeError
+from bridge.common.text import printable
 
 _PATTERNS = "a colour (red, green, blue, white, black, ff8000, ...), chase, rainbow, count or pixel"
 

@@ -12,18 +12,18 @@ from rich.table import Table
 from rich.text import Text
 
 from bridge.cli import nodes
+from bridge.cli.listening import Monitor
 from bridge.cli.log import logging_from, warn
-from bridge.dmx import SLOTS
-from bridge.errors import BridgeError, UsageError
+from bridge.common.dmx import SLOTS
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.text import printable
 from bridge.network import capture, ports
 from bridge.patch.load import blank
 from bridge.patch.model import DEFAULT_PORTS
 from bridge.protocols import TITLES
-from bridge.runtime import status_socket
-from bridge.runtime.launch import Launch
-from bridge.runtime.monitor import Monitor
+from bridge.runtime.process import status_socket
+from bridge.runtime.process.launch import Launch
 from bridge.status.snapshot import Json
-from bridge.text import printable
 
 _ONE_REPORT_S = 11  # sACN discovery repeats every ten
 _REFRESH_S = 0.25

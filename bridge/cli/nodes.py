@@ -15,15 +15,15 @@ from rich.table import Table
 from rich.text import Text
 
 from bridge.cli.log import warn
-from bridge.dmx import artnet_notation
-from bridge.errors import BridgeError
+from bridge.common.dmx import artnet_notation
+from bridge.common.errors import BridgeError
+from bridge.common.text import name_universes
 from bridge.network import capture, interfaces, ports
 from bridge.network.reader import IP_PKTINFO
 from bridge.protocols import artnet, artnet_reply
 from bridge.protocols.artnet_reply import PORT, Reply
 from bridge.status.readings import Interface
 from bridge.status.snapshot import Json
-from bridge.text import name_universes
 
 _WAIT_S = 3.0  # as long as the specification gives a node to answer
 _MOST_NODES = 4096

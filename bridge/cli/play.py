@@ -6,13 +6,14 @@ from pathlib import Path
 from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.text import printable
 from bridge.patch.model import Patch
-from bridge.recordings.folder import ENDING, Folder, open_file
-from bridge.runtime.launch import Launch
-from bridge.runtime.recordings import playable
-from bridge.runtime.service import Service
-from bridge.text import printable
+from bridge.recordings.folder import ENDING, Folder
+from bridge.runtime.playing.recordings import playable
+from bridge.runtime.process.launch import Launch
+from bridge.runtime.process.service import Service
+from bridge.show.order import Claim
 
 
 def main(args: Namespace) -> None:
@@ -26,7 +27,7 @@ def main(args: Namespace) -> None:
         return _list(folder)
     name = args.recording.removesuffix(ENDING)
     if args.remove:
-        return _remove(folder.file(name))
+        return _remove(folder, name, patch)
     patch = patch.without_playback()
     with logging_from(logging.CRITICAL):
         if args.record:
@@ -45,40 +46,45 @@ def _list(folder: Folder) -> None:
         print(printable(f"There are no recordings in {folder.path}"))
 
 
-def _remove(path: Path) -> None:
+def _remove(folder: Folder, name: str, patch: Patch) -> None:
+    path = folder.file(name)
     try:
-        open_file(path).close()
-        path.unlink()
+        folder.remove(name)
     except OSError as error:
         raise BridgeError(f"cannot remove {path}: {error.strerror}") from None
     print(printable(f"Removed {path}"))
+    if name == patch.playback.fallback:
+        warn([f'"{name}" was the fallback, so nothing will play while no desk drives'])
 
 
 def _play(launch: Launch, patch: Patch, path: Path, args: Namespace) -> None:
-    header = playable(path, patch)  # before any hardware is touched
+    coverage = playable(path, patch)  # before any hardware is touched
+    header = coverage.header
+    if coverage.lacking:
+        warn([f'"{path.stem}" {coverage.gap(list(coverage.lacking))}'])
     service = Service(launch, replace(patch, input=replace(patch.input, protocols=())))
-    service.recordings.player.outside[path.stem] = path
+    service.recordings().player.outside[path.stem] = path
 
     def show() -> None:
-        service.recordings.play(path.stem, args.loop)
+        service.recordings().play(path.stem, args.loop)
         print(
             printable(f'Playing "{path.stem}", {header.seconds:g} s{" a lap" * args.loop}. Ctrl-C stops.'), flush=True
         )
-        playback = service.engine.playback
+        playback = service.engine.show.playback
         assert playback
-        for _ in beats(0.01, args.seconds, lambda: service.loop.stopping or not playback.is_asked):
+        for _ in beats(0.01, args.seconds, lambda: service.loop.stopping or Claim.ASKED not in playback.runs):
             service.bank.raise_any_fault()
-        if error := playback.errors.get("asked"):
-            raise BridgeError(error)
+        if failure := playback.failures.get(Claim.ASKED):
+            raise BridgeError(failure.cause)
 
     with service.started():
-        warn(map(str, service.findings))
+        warn(map(str, service.state.findings))
         run_beside(service, show)
 
 
 def _record(launch: Launch, patch: Patch, name: str, seconds: float | None) -> None:
     service = Service(launch, patch)
-    recordings = service.recordings
+    recordings = service.recordings()
 
     def record() -> None:
         recordings.record(name)
@@ -91,3 +97,5 @@ def _record(launch: Launch, patch: Patch, name: str, seconds: float | None) -> N
         run_beside(service, record)
     if recordings.recorder and recordings.recorder.error:
         raise BridgeError(recordings.recorder.error)
+    if recordings.recorder and not recordings.recorder.was_lit:
+        warn([f'"{name}" holds only black: no desk sent any light while it was recorded'])

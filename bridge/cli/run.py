@@ -4,9 +4,9 @@ import signal
 from argparse import Namespace
 
 from bridge.cli.log import logging_from, warn
+from bridge.common.text import name_universes
 from bridge.protocols import TITLES
-from bridge.runtime.launch import Launch
-from bridge.text import name_universes
+from bridge.runtime.process.launch import Launch
 
 log = logging.getLogger(__name__)
 
@@ -17,15 +17,14 @@ def main(args: Namespace) -> None:
     launch = Launch(args.file, args.simulate, args.interface, args.node, args.web, args.service)
     read = launch.start_reading()
     # Only now, so that one core loads these while another reads the patch.
-    from bridge.runtime import standby
-    from bridge.runtime.service import Service
-    from bridge.runtime.web_host import WebHost
+    from bridge.runtime.process.service import Service
+    from bridge.runtime.process.start import start_service
 
     with logging_from(logging.INFO):
-        service = standby.start(launch, read) if args.service else Service(launch, read())
+        service = start_service(launch, read) if args.service else Service(launch, read())
         patch = service.engine.patch
         warn(patch.warnings)
-        with service.started(), WebHost(service):
+        with service.started(), service.page():
             for output in patch.outputs:
                 where = "a virtual strip" if launch.simulate else output.pin
                 log.info(
@@ -35,7 +34,7 @@ def main(args: Namespace) -> None:
                     where,
                     name_universes(output.universes),
                 )
-            for warning in service.findings:
+            for warning in service.state.findings:
                 log.warning("%s", warning)
             heard = ", ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
             if heard:

@@ -5,12 +5,12 @@ from argparse import Namespace
 
 from bridge.cli.desk import MULTICAST, ArtNetDesk, DdpDesk, SacnDesk, universes_of
 from bridge.cli.pace import beats
-from bridge.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE
-from bridge.errors import BridgeError, UsageError
+from bridge.common.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.text import name_universes
 from bridge.patch.model import DEFAULT_PORTS
 from bridge.protocols import TITLES
-from bridge.render.patterns import Pattern
-from bridge.text import name_universes
+from bridge.show.patterns import Pattern
 
 
 def main(args: Namespace) -> None:

@@ -8,8 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from bridge.cli.log import warn
-from bridge.dmx import artnet_notation
-from bridge.errors import BridgeError, UsageError
+from bridge.common.dmx import artnet_notation
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.text import name_universes, printable
 from bridge.hardware.boards import HEADER_PINS, Board
 from bridge.install import boot, network
 from bridge.install.change import Change
@@ -17,10 +18,9 @@ from bridge.install.first_patch import FirstPatch
 from bridge.install.questions import agrees, answer
 from bridge.machine import running
 from bridge.machine.survey import survey
-from bridge.patch.faults import PatchError
 from bridge.patch.model import Patch, label
-from bridge.runtime.launch import Launch
-from bridge.text import name_universes, printable
+from bridge.patch.reading.faults import PatchError
+from bridge.runtime.process.launch import Launch
 
 _PATCH = "etc/pixelbridge/patch.toml"
 _NEW_PATCH_FLAGS = "chip", "pixels", "universe", "name", "gpio"

@@ -8,14 +8,13 @@ from dataclasses import replace
 from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from, warn
 from bridge.cli.pace import beats
-from bridge.engine import Engine
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
 from bridge.hardware.chips import COLOUR_NAMES
-from bridge.patch.wiring import WirePlan, frame_times
-from bridge.render.patterns import Pattern
-from bridge.render.renderer import MAX_TEST_S
-from bridge.runtime.launch import Launch
-from bridge.runtime.service import Service
+from bridge.patch.wires.plan import WirePlan
+from bridge.runtime.process.launch import Launch
+from bridge.runtime.process.service import Service
+from bridge.show.overlays import MAX_TEST_S, Overlays
+from bridge.show.patterns import Pattern
 
 _DEFAULT_S = 60
 
@@ -29,14 +28,18 @@ def main(args: Namespace) -> None:
     patch = patch.without_playback()
     seconds = args.seconds or _DEFAULT_S
     # A dry run, so that a wrong name is refused before any hardware is touched.
-    renderer = Engine(patch, frame_times(launch.plan(patch)[0]), 0).renderer
-    renderer.start_test(pattern, args.output, args.segment, seconds, 0)
-    chosen = [chain.output for chain in renderer.chains.values() if chain.override]
+    launch.plan(patch)
+    dry_run = Overlays(patch)
+    dry_run.start_test(pattern, args.output, args.segment, seconds, 0)
+    chosen = [output for output in patch.outputs if output.name in dry_run.tests]
     if pattern.name == "order" and len(chosen) > 1:
-        raise UsageError(f"test one output at a time: add --output with one of {', '.join(renderer.chains)}")
+        raise UsageError(
+            f"test one output at a time: add --output with one of {', '.join(each.name for each in patch.outputs)}"
+        )
 
     def light(shown: Pattern, for_s: float) -> None:
-        service.loop.call(lambda now: service.engine.renderer.start_test(shown, args.output, args.segment, for_s, now))
+        overlays = service.engine.show.overlays
+        service.loop.call(lambda now: overlays.start_test(shown, args.output, args.segment, for_s, now))
 
     def show() -> None:
         light(pattern, min(seconds + 1, MAX_TEST_S))
@@ -52,7 +55,7 @@ def main(args: Namespace) -> None:
             order += _ask(left, seconds)
             left.remove(order[-1])
         order += left[0]
-        output, (_, index) = chosen[0], renderer.choose(args.output, args.segment)[0]
+        output, (_, index) = chosen[0], dry_run.choose(args.output, args.segment)[0]
         # A chain of one segment has one order, and that belongs to the output.
         segment = output.segments[index] if index is not None and len(output.segments) > 1 else None
         table = f"[[segment]] {args.segment} of " if segment else "[[output]] "
@@ -63,7 +66,7 @@ def main(args: Namespace) -> None:
     with logging_from(logging.CRITICAL):
         service = Service(replace(launch, path=None), patch)
         with service.started():
-            warn(map(str, service.findings))
+            warn(map(str, service.state.findings))
             run_beside(service, find_order if pattern.name == "order" else show)
             for wire in service.bank.wires if pattern.name != "order" else ():
                 if wire.write_s and not wire.plan.timing.clocked:

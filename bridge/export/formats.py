@@ -17,7 +17,7 @@ def write(
         return mvr.write(patch, file, advance), {}
     if ending == ".qxw":
         workspace = qlcplus.Workspace(patch, advance)
-        file.write(workspace.document())
+        workspace.write(file)
         return workspace.notes, workspace.definitions
     if ending == ".gdtf":
         modes, notes = gdtf.modes(patch)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge import __version__
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.export import fixture_ids, gdtf
 from bridge.export.fixture_ids import BLOCK, CONTROL_BLOCK, Key
 from bridge.export.pixels import by_node, desk_pixels, title

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.dmx import SLOTS
-from bridge.errors import UsageError
+from bridge.common.dmx import SLOTS
+from bridge.common.errors import UsageError
 from bridge.patch import geometry
 from bridge.patch.geometry import Index
 from bridge.patch.model import NOWHERE, Output, Patch, Segment, label

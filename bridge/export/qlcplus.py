@@ -1,15 +1,19 @@
 """A QLC+ workspace: the fixtures, a group with each segment's grid, and the outputs."""
 
 import contextlib
+import zlib
+from collections import defaultdict
 from collections.abc import Callable
 from ipaddress import IPv4Address
+from typing import BinaryIO
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge import __version__
-from bridge.dmx import MAX_PORT_ADDRESS, SLOTS
+from bridge.common.dmx import MAX_PORT_ADDRESS, SLOTS
 from bridge.export.pixels import DeskPixels, by_node, desk_pixels, title
 from bridge.hardware.chips import COLOUR_NAMES
 from bridge.patch.chart import CHART, Range
@@ -41,6 +45,11 @@ def _document(root: Element) -> bytes:
     return f"{head}{ElementTree.tostring(root, encoding='unicode')}\n".encode()
 
 
+def _packed(group: Element) -> bytes:
+    ElementTree.indent(group, " ", level=2)
+    return zlib.compress(f"  {ElementTree.tostring(group, encoding='unicode')}\n".encode(), 1)
+
+
 class Workspace:
     def __init__(self, patch: Patch, advance: Callable[[int], None]) -> None:
         """`advance` is told of each so many pixels done."""
@@ -50,27 +59,31 @@ class Workspace:
         self._engine = SubElement(self._root, "Engine")
         self._universes = {number: index for index, number in enumerate(sorted(patch.universes))}
         self._taken = np.zeros(max(patch.universes) * SLOTS, bool)  # QLC+ drops a fixture that overlaps another
-        self._heads: dict[tuple[str, int], tuple[int, int]] = {}  # by layout and slot: the fixture, and its head
+        # By layout, then by slot: the fixture that has a head there, or -1; and which of its heads that is.
+        self._heads: dict[str, NDArray[np.int32]] = defaultdict(lambda: np.full((len(self._taken), 2), -1, np.int32))
+        self._groups: list[bytes] = []  # each is packed at once, since a tree of a million heads fills a Pi's memory
         self._fixtures = 0
         self._outputs(patch.input)
         segments = [(output, segment) for output in by_node(patch) for segment in output.segments]
-        groups: list[Element] = []
         for output, segment in segments:
             if segment.block and not self._taken[segment.block].any():
                 self._fixture(title(output, segment), _FIXTURE, segment.block.start, len(segment.block))
         for output, segment in (each for each in segments if each[1].has_pixel_data):
             name, pixels = title(output, segment), desk_pixels(output, segment, "QLC+")
             self._pixels(name, segment, pixels)
-            groups.append(self._group(len(groups), name, segment, pixels))
+            self._groups.append(_packed(self._group(len(self._groups), name, segment, pixels)))
             advance(segment.pixels)
         for output, segment in segments:
             if segment.dimmer is not None and not self._taken[segment.dimmer]:
                 self._fixture(f"{title(output, segment)} dimmer", "w", segment.dimmer, 1)
                 self.notes.append(f'"{title(output, segment)}" stays dark until its dimmer is raised in QLC+')
-        self._engine.extend(groups)
 
-    def document(self) -> bytes:
-        return _document(self._root)
+    def write(self, file: BinaryIO) -> None:
+        head, end, tail = _document(self._root).rpartition(b" </Engine>")
+        file.write(head)
+        for group in self._groups:
+            file.write(zlib.decompress(group))
+        file.write(end + tail)
 
     def _outputs(self, settings: Input) -> None:
         patched, last = SubElement(self._engine, "InputOutputMap"), max(self._universes)
@@ -95,7 +108,8 @@ class Workspace:
         slots = pixels.slots[~self._taken[pixels.slots[:, None] + np.arange(step)].any(axis=1)]
         ends = (np.diff(slots) != step) | (np.diff(slots // SLOTS) != 0) | (layout not in (*_PANEL_MODES, "w"))
         for part, run in enumerate(np.split(slots, np.flatnonzero(ends) + 1) if len(slots) else [], 1):
-            self._heads |= {(layout, slot): (self._fixtures, head) for head, slot in enumerate(run.tolist())}
+            self._heads[layout][run, 0] = self._fixtures
+            self._heads[layout][run, 1] = np.arange(len(run))
             self._fixture(f"{name} {part}", layout, int(run[0]), len(run) * step)
 
     def _fixture(self, name: str, layout: str, slot: int, channels: int) -> None:
@@ -124,11 +138,11 @@ class Workspace:
         group = _fields(Element("FixtureGroup", ID=str(index)), Name=name)
         SubElement(group, "Size", X=str(width), Y=str(height))
         overlapping = 0
-        for slot, column, row in zip(pixels.slots.tolist(), columns.tolist(), rows.tolist(), strict=True):
-            found = self._heads.get((segment.channels, slot))
-            overlapping += not found
-            if found and min(column, row) >= 0:
-                SubElement(group, "Head", X=str(column), Y=str(row), Fixture=str(found[0])).text = str(found[1])
+        heads = self._heads[segment.channels][pixels.slots].tolist()
+        for (fixture, head), column, row in zip(heads, columns.tolist(), rows.tolist(), strict=True):
+            overlapping += fixture < 0
+            if min(fixture, column, row) >= 0:
+                SubElement(group, "Head", X=str(column), Y=str(row), Fixture=str(fixture)).text = str(head)
         if overlapping:
             self.notes.append(f'{overlapping} pixels of "{name}" are left out: they overlap other fixtures\' slots')
         return group

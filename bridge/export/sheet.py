@@ -4,8 +4,8 @@ import csv
 import io
 
 from bridge.export.pixels import by_node
-from bridge.patch.cells import FORMULA_STARTS
 from bridge.patch.model import Output, Patch, Segment, address_of, label
+from bridge.patch.reading.cells import FORMULA_STARTS
 from bridge.patch.sheets.columns import LAST_SLOT
 
 

@@ -105,6 +105,8 @@ class Cutter:
         self._counters.stop()
         self.frame.pop(stream, None)
         self._latest.pop(stream, None)
+        if not self._latest:  # it may come back with another show
+            self.order = Order()
         packet = self._held.pop(stream, None)
         self._schedule()
         return packet
@@ -162,6 +164,8 @@ class Cutter:
             return PAUSE_S if not order.is_kept and rhythm.after_pause(frame) else 0.0
         if habit is Habit.THREADED and len(frame) < len(members.streams):
             return math.inf
+        if order.is_full and order.is_kept and members.previous:
+            return math.inf  # however slowly they come
         if frame.keys() == members.previous:
             return rhythm.wait_for_more_s(len(order.universes))
         is_sure = is_counted or (members.are_settled and (order.is_kept or habit is Habit.STEADY))

@@ -8,12 +8,13 @@ import math
 from collections.abc import Collection
 from operator import attrgetter
 
-from bridge.columns import in_bulk
 from bridge.frames.cutter import Cutter
 from bridge.frames.frame import Frame, Packet, Packets
 from bridge.frames.rhythm import Rhythm
 from bridge.frames.sync import SyncHold
+from bridge.protocols.columns import in_bulk
 from bridge.protocols.events import Header, Sync
+from bridge.streams.dropouts import Dropouts
 from bridge.streams.events import Priorities, Run, Stream
 
 _TOGETHER_S = 0.05  # long enough for a paced desk's priorities, or terminations, to come for every universe
@@ -28,6 +29,7 @@ class Desk:
         self.due_at = math.inf
         self._out = out
         self.rhythm = Rhythm()
+        self.dropouts = Dropouts()
         self._cutter = Cutter(self.rhythm, self._release)
         self._shown: Packets = {}  # what the merge has
         # Changes that wait for the same change on the desk's other universes.
@@ -85,6 +87,8 @@ class Desk:
             if packet := self.remove(stream):
                 self._last_levels[stream] = packet
         self._ended += streams
+        if terminated and not self.headers:
+            self.dropouts.note_termination()
         self._changes_at = min(self._changes_at, now + _TOGETHER_S if terminated and self.headers else now)
         self.advance(now)
 
@@ -123,6 +127,13 @@ class Desk:
             if is_first or len(self._priorities) + len(priorities) >= len(self.headers):
                 priorities[stream] = self._priorities.pop(stream)
         self._out.append(Frame(self, now, priorities, levels, (), self._cutter.members.losses.take()))
+        header, _ = next(iter(levels.values()))
+        is_repeat = levels.items() <= self._shown.items()
+        pause_s = self.rhythm.patience_s if self.rhythm.bunches else 0.0
+        if is_repeat and len(levels) == 1 < len(self.headers):
+            self.dropouts.note_keep_alive(header, pause_s, now)
+        else:
+            self.dropouts.note_frame(header, is_repeat, pause_s, now)
         self._shown.update(levels)
 
     def _schedule(self) -> None:

@@ -14,10 +14,10 @@ from itertools import repeat
 from operator import is_
 from typing import Any
 
-from bridge.columns import in_bulk, select
 from bridge.frames.desk import Desk
 from bridge.frames.frame import Frame
 from bridge.frames.sync import SyncState
+from bridge.protocols.columns import in_bulk, select
 from bridge.protocols.events import Header, Rules, Sync
 from bridge.streams.events import Accepted, Ended, Priorities, Run, Stream, SyncOff
 

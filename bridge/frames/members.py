@@ -46,6 +46,7 @@ class Members:
         self._missing_share = 0.0  # of the packets
         self._whole_share = 1.0  # of the frames
         self._kept_alive_at: dict[Stream, float] = {}
+        self._steady_in = 0  # the latest frame in which it was
         self._skipped_at = -math.inf
         self._hid_loss_at = -math.inf  # when it last had an idle universe, and no number to tell that from a loss
 
@@ -81,6 +82,8 @@ class Members:
         losses = self.losses
         if losses.frames or len(frame) >= self.patched or frame.keys() == self.streams:
             losses.frames += 1
+        if self.habit(now) is Habit.STEADY:
+            self._steady_in = losses.frames
         self.are_settled = frame.keys() == self.previous
         missing = 0 if self.are_settled else self._explain(frame, now)
         self.previous = frame.keys()
@@ -129,21 +132,25 @@ class Members:
         """Judge the streams that are back after missing frames. Returns how many packets no number accounts for."""
         self._came_in.update(dict.fromkeys(self.previous - frame.keys(), self.losses.frames - 1))
         self.streams.update(frame)
-        is_changing, unexplained = self.habit(now) is Habit.CHANGING, 0
+        is_changing = self.habit(now) is Habit.CHANGING
+        hides_loss = now - self._hid_loss_at < _LONG_MEMORY_S
+        is_lossy = now - self.losses.latest_at < _MEMORY_S
+        unexplained = 0
         lost = dict.fromkeys(frame, 1) if frame.keys() == self._awaited else {}
         self._awaited = set()
         for stream in self._came_in.keys() & frame.keys():
-            missed = self.losses.frames - self._came_in.pop(stream) - 1
+            came_in = self._came_in.pop(stream)
+            missed = self.losses.frames - came_in - 1
             _, _, frames_on = frame[stream]
             is_brief = missed < _IDLE_AFTER_IF_UNSURE
-            if missed and frames_on == missed + 1 and now - self._hid_loss_at > _LONG_MEMORY_S:
+            if missed and frames_on == missed + 1 and not hides_loss and (is_brief or came_in <= self._steady_in):
                 lost[stream] = missed
                 unexplained += missed * (is_brief and is_changing)  # a desk may also number its frames, sent or not
             elif not is_brief or (frames_on == 1 and is_changing):
                 self.note_skip(now)
             elif missed and frames_on != 1:
                 unexplained += missed
-                if not is_changing:
+                if not is_changing or (is_lossy and not hides_loss):
                     lost[stream] = missed
         if lost:
             self.losses.note(lost.keys(), max(lost.values()), now)

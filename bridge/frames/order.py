@@ -31,6 +31,7 @@ class Order:
     def __init__(self) -> None:
         self.universes: Sequence[int] = ()  # all that the desk's next frame may have
         self.is_kept = False
+        self.is_full = False  # the last two cycles had all universes, in one order
         self._places: dict[int, int] = {}  # by universe; empty for the ascending order
         self._last_place = math.inf
         self._disorder: int | None = None  # None until a cycle has been seen
@@ -73,6 +74,7 @@ class Order:
 
     def _learn_cycle(self, cycle: Arrivals, again: Stream, arrival: tuple[float, int, int]) -> Stream | None:
         streams, is_first = list(cycle), self._disorder is None
+        self.is_full = streams == self._previous and len(streams) >= len(self.universes)
         if len(streams) == 1:
             return None
         previous, self._previous = self._previous, streams

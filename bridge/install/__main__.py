@@ -4,14 +4,14 @@ import argparse
 import sys
 from pathlib import Path
 
-from bridge.errors import BridgeError, UsageError
+from bridge.common.errors import BridgeError, UsageError
+from bridge.common.safe_write import replace_file
+from bridge.common.text import printable
 from bridge.install import boot
 from bridge.install.questions import agrees
 from bridge.machine.survey import survey
 from bridge.patch.load import load
-from bridge.runtime.launch import Launch
-from bridge.safe_write import replace_file
-from bridge.text import printable
+from bridge.runtime.process.launch import Launch
 
 
 def _copy(source: Path, target: Path, dry_run: bool) -> None:

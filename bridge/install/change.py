@@ -5,8 +5,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from bridge.errors import BridgeError
-from bridge.safe_write import replace_file
+from bridge.common.errors import BridgeError
+from bridge.common.safe_write import replace_file
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any
 
 import tomlkit
 
-from bridge.errors import UsageError
+from bridge.common.errors import UsageError
 from bridge.hardware.boards import PINS, Board, driver_for
 from bridge.machine.survey import survey
-from bridge.patch.advice import Advisor
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
 from bridge.patch.model import Patch
-from bridge.patch.profiles import PROFILES
+from bridge.patch.reading.faults import PatchError
+from bridge.patch.reading.profiles import PROFILES
+from bridge.patch.wires.advice import Advisor
 
 _TOKEN_LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"  # none that look alike, since it is typed into a phone
 

@@ -5,7 +5,7 @@ import re
 from ipaddress import IPv4Interface
 from pathlib import Path
 
-from bridge.errors import UsageError
+from bridge.common.errors import UsageError
 from bridge.install.change import Change
 
 PROFILE = "etc/NetworkManager/system-connections/pixelbridge.nmconnection"

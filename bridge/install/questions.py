@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from bridge.errors import UsageError
+from bridge.common.errors import UsageError
 
 T = TypeVar("T")
 

@@ -8,9 +8,9 @@ from bridge.hardware.boards import PIO_DEVICE, SPI0_ONE_SELECT, SPI0_SECOND_SELE
 from bridge.hardware.timing import PIO_BYTES_A_BYTE
 from bridge.machine import running
 from bridge.machine.finding import CMDLINE_TXT, CONFIG_TXT, Finding, boot_fix
-from bridge.patch.advice import Advisor
 from bridge.patch.model import Output
-from bridge.patch.wiring import WirePlan, gpios, plan_wires, spi_bus
+from bridge.patch.wires.advice import Advisor
+from bridge.patch.wires.plan import WirePlan, gpios, plan_wires, spi_bus
 
 _DEFAULT_BUFSIZ, _ROOMY_BUFSIZ = 4096, 65536
 _PIO_KERNEL = 6, 12, 44  # of August 2025. Earlier ones time out on long transfers, or feed them too slowly

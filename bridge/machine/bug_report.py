@@ -10,7 +10,7 @@ from bridge.machine import running
 from bridge.machine.config_txt import ConfigTxt
 from bridge.machine.finding import CMDLINE_TXT
 from bridge.patch.model import Patch
-from bridge.patch.wiring import plan_wires
+from bridge.patch.wires.plan import plan_wires
 
 _PACKAGES = "numpy", "rpi_ws281x", "pydantic", "aiohttp"
 _OPTIONS = re.compile(r"(core|gpu|arm)_freq|force_turbo|enable_uart|hdmi_enable_4kp60|arm_64bit|arm_boost")

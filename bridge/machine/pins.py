@@ -10,7 +10,7 @@ from bridge.machine import running
 from bridge.machine.config_txt import ConfigTxt, Setting
 from bridge.machine.finding import CONFIG_TXT
 from bridge.patch.model import Output
-from bridge.patch.wiring import gpios, spi_bus, spi_device
+from bridge.patch.wires.plan import gpios, spi_bus, spi_device
 
 I2S_PINS = range(18, 22)
 _SOUND_CARD = re.compile(

@@ -7,9 +7,9 @@ from bridge.hardware.boards import Board
 from bridge.machine import access, boot, pins, running, wires
 from bridge.machine.config_txt import ConfigTxt
 from bridge.machine.finding import Finding
-from bridge.patch.advice import Advisor, IsFree
 from bridge.patch.model import Output
-from bridge.patch.wiring import possible_boards
+from bridge.patch.wires.advice import Advisor, IsFree
+from bridge.patch.wires.plan import possible_boards
 
 
 class Survey(NamedTuple):

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from bridge.hardware.boards import PIO_PINS, Board
 from bridge.machine.finding import Finding
-from bridge.patch.advice import Advisor, likely_timing
 from bridge.patch.model import BUDGET_FPS, Output
-from bridge.patch.wiring import by_peripheral, clashes, spi_bus, spi_device, timing_on
+from bridge.patch.wires.advice import Advisor, likely_timing
+from bridge.patch.wires.plan import by_peripheral, clashes, spi_bus, spi_device, timing_on
 
 _OTHER_NODE = "or move it to another node"
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 
 
 class MergedLevels:

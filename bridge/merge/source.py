@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.protocols.events import Header
 
 _MAX_PRIORITY = 200

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.merge.levels import MergedLevels
 from bridge.merge.source import Source
 from bridge.protocols.events import Header

@@ -15,11 +15,11 @@ from operator import itemgetter
 
 import numpy as np
 
-from bridge import columns
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.network import ports
 from bridge.network.capture import Captured
 from bridge.network.reader import INTERFACE, IP_PKTINFO, MOST_ROWS, Reader, ask_for_notes
+from bridge.protocols import columns
 from bridge.protocols.base import Datagrams
 
 _FEW = 16

@@ -5,7 +5,7 @@ import socket
 from collections.abc import Mapping
 
 from bridge import protocols
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.network import interfaces
 from bridge.network.groups import Groups
 from bridge.network.listener import Listener

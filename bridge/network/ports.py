@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psutil
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.protocols import TITLES
 
 WANTED_BUFFER_BYTES = 4 << 20

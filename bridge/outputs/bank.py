@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.outputs.dma import DmaDriver
 from bridge.outputs.driven import DrivenWire
 from bridge.outputs.spi import SpiDriver
 from bridge.outputs.wire import LineState, VirtualWire, Wire
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 _STOP_WAIT_S = 2.0
 

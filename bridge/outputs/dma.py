@@ -15,14 +15,15 @@ import time
 from collections.abc import Sequence
 from typing import Any
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.hardware.boards import PWM_CHANNELS
 from bridge.hardware.timing import DMA_WORD_BYTES
 from bridge.outputs.driver import Driver, sleep_until
 from bridge.outputs.mappings import Mappings
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 _BYTES_IN_MEMORY_ORDER = 0x18000810  # SK6812_STRIP_BGRW, on a little-endian machine
+_FLOCK = struct.Struct("hhqqi4x")
 _DMA_STATUS, _DMA_CHANNEL_BYTES, _ACTIVE_OR_FAILED = 0x7000, 0x100, 0x101  # the register that the library waits on
 
 
@@ -111,7 +112,7 @@ class DmaDriver(Driver):
         try:
             self._claim = os.open("/dev/mem", os.O_RDWR)
             for byte in (self.plan.dma_channel, 16 + (self.plan.peripheral == "PCM")):
-                lock = struct.pack("hhqqi4x", fcntl.F_WRLCK, os.SEEK_SET, byte, 1, 0)
+                lock = _FLOCK.pack(fcntl.F_WRLCK, os.SEEK_SET, byte, 1, 0)
                 fcntl.fcntl(self._claim, fcntl.F_OFD_SETLK, lock)
         except BlockingIOError:
             raise BridgeError(f"{self.plan.peripheral} is in use by another Pixelbridge; stop that one first") from None
@@ -148,6 +149,8 @@ class DmaDriver(Driver):
         if self._handle is not None:
             self._ws.delete_ws2811_t(self._handle)
         if self._claim >= 0:
+            # A child that is being started holds a copy of the descriptor for a moment, so closing it is not enough.
+            fcntl.fcntl(self._claim, fcntl.F_OFD_SETLK, _FLOCK.pack(fcntl.F_UNLCK, os.SEEK_SET, 0, 0, 0))
             os.close(self._claim)
         self._handle, self._address, self._claim = None, 0, -1
 

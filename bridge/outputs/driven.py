@@ -12,22 +12,23 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.outputs.driver import Driver
 from bridge.outputs.wire import REFRESH_S, Wire
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 log = logging.getLogger(__name__)
 
 _RETRY_S = 0.2
 _STALLED_S = 3.0
+_LOOKS_APART_S = 1.5  # the loop asks once a second
 _SURELY_FREE_S = 0.002  # this long after a frame's end, asking the hardware would only delay the next
 
 
 class DrivenWire(Wire):
     def __init__(self, plan: WirePlan, driver: Driver) -> None:
         super().__init__(plan)
-        self._beat_at = time.monotonic()
+        self._beat_at = self._looked_at = self._watched_since = time.monotonic()
         self._refresh_at = 0.0
         self._driver = driver
         self._is_open = False
@@ -77,7 +78,12 @@ class DrivenWire(Wire):
         self._wake()
 
     def is_stalled(self) -> bool:
-        return time.monotonic() - self._beat_at > _STALLED_S + 2 * self.frame_s
+        """After the whole process has stood still, the thread is given a moment to show that it runs."""
+        now = time.monotonic()
+        if now - self._looked_at > _LOOKS_APART_S:
+            self._watched_since = now
+        self._looked_at = now
+        return now - self._beat_at > _STALLED_S + 2 * self.frame_s and now - self._watched_since > REFRESH_S
 
     def join(self, timeout_s: float) -> bool:
         if self._thread is None:

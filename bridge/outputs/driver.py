@@ -4,7 +4,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 
 def sleep_until(then: float) -> None:

@@ -17,10 +17,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.outputs import pio_program
 from bridge.outputs.driver import Driver, sleep_until
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 
 class _Call(NamedTuple):

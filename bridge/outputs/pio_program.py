@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bridge.hardware.timing import PIO_CLOCK_NS, Timing
-from bridge.patch.wiring import Line
+from bridge.patch.wires.plan import Line
 
 _OUT_X_32, _ALL_HIGH, _FROM_X, _ALL_LOW = 0x6020, 0xA00B, 0xA001, 0xA003
 _JOIN_TX, _SHIFT_RIGHT, _AUTOPULL = 1 << 30, 3 << 18, 1 << 17

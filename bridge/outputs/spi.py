@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bridge.errors import BridgeError
+from bridge.common.errors import BridgeError
 from bridge.hardware.timing import APA102_START_BYTES, SPI_SYMBOLS, Timing
 from bridge.outputs.driver import Driver, sleep_until
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 _SET_MODE, _SET_WORD_BITS, _SET_SPEED = 0x40016B01, 0x40016B03, 0x40046B04
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from bridge.patch.wiring import WirePlan
+from bridge.patch.wires.plan import WirePlan
 
 REFRESH_S = 0.8  # a still picture is sent again, so that a replugged strip recovers
 

@@ -7,8 +7,8 @@ import pickle
 import sys
 from pathlib import Path
 
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
+from bridge.patch.reading.faults import PatchError
 
 try:
     pickle.dump(load(Path(sys.argv[1]), pickle.load(sys.stdin.buffer)), sys.stdout.buffer)

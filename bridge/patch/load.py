@@ -9,17 +9,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from bridge.dmx import MAX_PORT_ADDRESS
+from bridge.common.dmx import MAX_PORT_ADDRESS
+from bridge.common.text import did_you_mean, printable
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import COLOUR_NAMES
-from bridge.patch import schema, supplies
-from bridge.patch.confinement import Confinement
-from bridge.patch.faults import Faults, PatchError, Place
-from bridge.patch.files import WEB_TABLE, TomlFile, read_text, read_toml
 from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, PlaybackSettings, Web
-from bridge.patch.pins import Pins
-from bridge.patch.profiles import PROFILES, ChipShelf, beside
-from bridge.patch.schema import (
+from bridge.patch.reading import schema
+from bridge.patch.reading.confinement import Confinement
+from bridge.patch.reading.faults import Faults, PatchError, Place
+from bridge.patch.reading.files import WEB_TABLE, TomlFile, read_text, read_toml
+from bridge.patch.reading.profiles import PROFILES, ChipShelf, beside
+from bridge.patch.reading.schema import (
     BIT_RATES,
     InputTable,
     OutputTable,
@@ -30,9 +30,10 @@ from bridge.patch.schema import (
     WebTable,
     read_table,
 )
-from bridge.patch.segments import Layout
+from bridge.patch.resolving import supplies
+from bridge.patch.resolving.segments import Layout
 from bridge.patch.sheets.sheet import Sheet
-from bridge.text import did_you_mean, printable
+from bridge.patch.wires.pins import Pins
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
 _USUAL_BIT_RATES = {None: USUAL_BIT_RATE, "apa102": 4_000_000, "ws2801": 1_000_000}

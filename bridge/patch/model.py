@@ -7,7 +7,7 @@ from ipaddress import IPv4Network
 from pathlib import Path
 from typing import Literal
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import Chip
 from bridge.patch.chart import BLOCK_SLOTS

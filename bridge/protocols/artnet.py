@@ -4,7 +4,7 @@ import struct
 from functools import cached_property
 from typing import NamedTuple
 
-from bridge.dmx import MAX_PORT_ADDRESS, SLOTS
+from bridge.common.dmx import MAX_PORT_ADDRESS, SLOTS
 from bridge.patch.model import Input, Patch
 from bridge.protocols import artnet_reply, events
 from bridge.protocols.artnet_node import Responder

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from bridge.dmx import MAX_PORT_ADDRESS
+from bridge.common.dmx import MAX_PORT_ADDRESS
 from bridge.patch.model import Patch
 from bridge.protocols import artnet_reply
 from bridge.protocols.base import Datagram

@@ -7,8 +7,8 @@ from ipaddress import IPv4Address
 from typing import NamedTuple
 
 from bridge import __version__
+from bridge.common.text import from_wire
 from bridge.protocols.events import Fault, Node, UniverseState
-from bridge.text import from_wire
 
 PORT = 6454
 MAGIC = b"Art-Net\0"

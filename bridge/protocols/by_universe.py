@@ -17,10 +17,10 @@ from itertools import compress, count
 from operator import attrgetter, getitem, not_
 from typing import Any, ClassVar, NamedTuple
 
-from bridge.columns import part
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.patch.model import Patch
 from bridge.protocols.base import BaseProtocol, Datagram, Datagrams, Malformed
+from bridge.protocols.columns import part
 from bridge.protocols.events import Event, Header, Levels
 
 _HEADERS_A_UNIVERSE = 4

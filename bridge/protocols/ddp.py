@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge import __version__
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.patch.geometry import pixel_slots
 from bridge.patch.model import Patch
 from bridge.protocols.base import BaseProtocol, Datagram, Datagrams, Malformed

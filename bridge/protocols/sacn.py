@@ -4,13 +4,13 @@ import struct
 from collections.abc import Collection
 from typing import NamedTuple
 
-from bridge.dmx import MAX_UNIVERSE, SLOTS
+from bridge.common.dmx import MAX_UNIVERSE, SLOTS
+from bridge.common.text import from_wire
 from bridge.patch.model import Input
 from bridge.protocols import events
 from bridge.protocols.base import Datagram, Malformed, expect
 from bridge.protocols.by_universe import ByUniverse
 from bridge.protocols.events import Event, Header, Rules
-from bridge.text import from_wire
 
 DISCOVERY_UNIVERSE = 64214
 MAX_PRIORITY = 200

@@ -1,23 +1,25 @@
 """The folder of recordings. A recording goes by its name, which is never a path."""
 
 import contextlib
+import fcntl
 import os
 import re
 import shutil
+import tempfile
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 from unicodedata import normalize
 
-from bridge.errors import BridgeError, Conflict, NotFound, UsageError
-from bridge.recordings import fseq
-from bridge.text import did_you_mean
+from bridge.common.errors import BridgeError, Conflict, NotFound, UsageError
+from bridge.common.text import did_you_mean
+from bridge.recordings import fseq, mounts
 
 ENDING = ".fseq"
 NAME_RULE = (
     f"1 to 100 printable characters, at most 240 bytes, with no / or \\, no dot or space at either end, and no {ENDING}"
 )
 _SPARE_BYTES = 50_000_000  # the system needs room too
-_MOST_LISTED = 1000
+_DRAFT = ".upload-"
 
 
 def is_name(name: str) -> bool:
@@ -56,12 +58,33 @@ class Folder:
         return self.file(name)
 
     def listing(self) -> list[dict[str, Any]]:
-        return [self.entry(name) for name in self.names()[:_MOST_LISTED]]
+        return [self.entry(name) for name in self.names()]
+
+    def prepare(self) -> None:
+        """Make it fit to take a new file."""
+        if mounts.is_unmounted(self.path):
+            raise BridgeError(f"no stick or share is mounted for {self.path}, so the file would land on the card")
+        self.path.mkdir(parents=True, exist_ok=True)
+        for draft in self.path.glob(f"{_DRAFT}*"):  # what a kill or a power cut has left of an upload takes up room
+            with contextlib.suppress(OSError), draft.open("rb") as file:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                draft.unlink()
+
+    def draft(self) -> IO[bytes]:
+        """A hidden file for an upload. It is locked for as long as it is open, which shows that it is in use."""
+        file = tempfile.NamedTemporaryFile(prefix=_DRAFT, dir=self.path, delete=False)  # noqa: SIM115
+        with contextlib.suppress(OSError):
+            fcntl.flock(file, fcntl.LOCK_EX)
+        return file
+
+    def remove(self, name: str) -> None:
+        open_file(self.file(name)).close()
+        self.file(name).unlink()
 
     def create(self, name: str) -> BinaryIO:
         """An empty file, unbuffered. Never one that exists."""
         path = self.file(name)
-        self.path.mkdir(parents=True, exist_ok=True)
+        self.prepare()
         self.check_room(0)
         try:
             return path.open("xb", buffering=0)
@@ -77,7 +100,10 @@ class Folder:
         try:
             with open_file(self.file(name)) as file:
                 entry["bytes"] = os.fstat(file.fileno()).st_size
-                entry["seconds"] = fseq.read_header(file).seconds
+                header = fseq.read_header(file)
+                frames = fseq.frames_stored(file, header)
+                entry["seconds"] = frames * header.step_ms / 1000
+                entry["error"] = fseq.flaw(header, frames)
         except (BridgeError, OSError) as error:
             entry["error"] = error.strerror if isinstance(error, OSError) else str(error)
         return entry

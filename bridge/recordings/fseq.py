@@ -9,11 +9,11 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO
 
-from bridge.dmx import MAX_UNIVERSE, SLOTS
-from bridge.errors import UsageError
+from bridge.common.dmx import MAX_UNIVERSE, SLOTS
+from bridge.common.errors import UsageError
 
 MAGICS = b"PSEQ", b"FSEQ"
 PLAIN, ZSTD, ZLIB = 0, 1, 2
@@ -109,6 +109,29 @@ def read_frames(file: BinaryIO, header: Header) -> Iterator[bytes]:
         yield frame
     if not count:
         raise Unplayable("is damaged or cut short: not even its first frame is whole")
+
+
+def frames_stored(file: BinaryIO, header: Header) -> int:
+    """Fewer than the header says, if the file is cut short. It goes by the size, and unpacks at most the last block."""
+    stored = file.seek(0, io.SEEK_END) - header.data_at
+    if not header.compression:
+        return min(stored // header.frame_bytes, header.frames)
+    at = 0
+    for first, size in header.blocks:
+        if at + size > stored:
+            cut = replace(header, data_at=header.data_at + at, blocks=((0, size),), frames=header.frames - first)
+            return min(first + sum(1 for _ in _whole_frames(file, cut)), header.frames)
+        at += size
+    return header.frames
+
+
+def flaw(header: Header, frames: int) -> str | None:
+    """In words that follow the recording's name, if only so many of its frames can be read."""
+    if frames >= header.frames:
+        return None
+    return (
+        f"is cut short or damaged: only {frames * header.step_ms / 1000:g} s of its {header.seconds:g} s can be played"
+    )
 
 
 def check(file: BinaryIO) -> Header:

@@ -11,10 +11,10 @@ from typing import BinaryIO
 import zstandard
 
 from bridge import __version__
-from bridge.dmx import SLOTS
-from bridge.errors import BridgeError
+from bridge.common.dmx import SLOTS
+from bridge.common.errors import BridgeError
+from bridge.common.text import runs
 from bridge.recordings.fseq import BLOCK, COMMON, MAGICS, UNIVERSE_MAP, VERSION_2, ZSTD
-from bridge.text import runs
 
 STEP_MS = 20  # quicker than DMX's 44 Hz, so that no frame of a desk's is missed
 
@@ -23,9 +23,10 @@ _TABLE_AT = COMMON.size + VERSION_2.size
 _FRAMES_AT = 14
 
 
-def _commits_in(block: int) -> int:
-    """Other players hold a block in memory, so blocks grow only as the table fills. At one a second: 21 hours."""
-    return 1 if block < 2000 else 10 if block < 3000 else 60
+def _least_frames(block: int) -> int:
+    """Other players hold a block in memory, so blocks grow only as the table fills. Those that do hold 21 hours."""
+    seconds = 0 if block < 2000 else 10 if block < 3000 else 60
+    return seconds * 1000 // STEP_MS
 
 
 class Writer:
@@ -34,8 +35,12 @@ class Writer:
         self.frames = 0  # on the disk
         self._file = file
         self._compressor = zstandard.ZstdCompressor(level=1, write_checksum=True).compressobj
-        self._block, self._commits, self._first_frame, self._block_bytes = 0, 0, 0, 0
-        self._stream, self._added, self._packed = self._compressor(), 0, list[bytes]()
+        self._stream = self._compressor()
+        self._packed: list[bytes] = []
+        self._added = 0
+        self._block = 0
+        self._first_frame = 0  # of that block
+        self._block_bytes = 0
         listed = ",".join(f"{first}-{last}" for first, last in runs(universes))
         variable_at = _TABLE_AT + _BLOCKS * BLOCK.size
         if len(listed) > 0xFF00 - variable_at:
@@ -51,14 +56,14 @@ class Writer:
         self._added += 1
 
     def commit(self, is_last: bool = False) -> None:
-        if self._added == self.frames and not (is_last and self._commits):
+        if self._added == self.frames and not (is_last and self._block_bytes):
             return
         if self._block == _BLOCKS:
             raise BridgeError("the format holds no longer recording")
-        self._commits += 1
-        ends_block = is_last or self._commits >= _commits_in(self._block)
+        ends_block = is_last or self._added - self._first_frame >= _least_frames(self._block)
         ending = zstandard.COMPRESSOBJ_FLUSH_FINISH if ends_block else zstandard.COMPRESSOBJ_FLUSH_BLOCK
-        data, self._packed = b"".join([*self._packed, self._stream.flush(ending)]), []
+        data = b"".join([*self._packed, self._stream.flush(ending)])
+        self._packed = []
         self._write(data, self._end)
         os.fsync(self._file.fileno())
         self._end += len(data)
@@ -68,7 +73,9 @@ class Writer:
         os.fsync(self._file.fileno())
         self.frames = self._added
         if ends_block:
-            self._block, self._commits, self._first_frame, self._block_bytes = self._block + 1, 0, self.frames, 0
+            self._block += 1
+            self._first_frame = self.frames
+            self._block_bytes = 0
             self._stream = self._compressor()
 
     def _write(self, data: bytes, at: int) -> None:

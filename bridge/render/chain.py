@@ -1,7 +1,6 @@
 """One output's picture: the desk's levels, less what signal loss takes, under any test pattern."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
@@ -13,7 +12,8 @@ from bridge.patch.geometry import Index
 from bridge.patch.model import Output
 from bridge.render.curve import Bytes, Curve, Picture, Rounded, Rounding
 from bridge.render.gather import colours_on_wire, compile_gather
-from bridge.render.patterns import MOVING, Pattern
+from bridge.show.overlays import Overlay
+from bridge.show.patterns import MOVING
 
 if TYPE_CHECKING:
     from bridge.render.fixture import Fixture
@@ -23,21 +23,12 @@ _MOTION_S = 1 / 40
 _BEAT_MARGIN = 1.025  # a wire reaches 98% of its limit, and an effect drawn faster than that would skip frames
 
 
-@dataclass(frozen=True)
-class Override:
-    pattern: Pattern
-    segment: int | None  # an index into the output's segments
-    began_at: float
-    ends_at: float
-
-
 class Chain:
     def __init__(self, output: Output, levels: MergedLevels, frame_s: float) -> None:
         self.output = output
         self.universes = output.universes
         self.frame_s = frame_s
-        self.override: Override | None = None
-        self.locating: Override | None = None  # lies over a test, which goes on beneath it
+        self.overlays: list[Overlay] = []
         self.was_lit = False  # by the desk, at any time since its slots were patched
         self.started = False  # until then the strip keeps whatever it showed
         self.due_at = math.inf  # when it must be drawn again even if no packet comes
@@ -80,14 +71,16 @@ class Chain:
 
     def is_usual(self) -> bool:
         """Whether it shows the desk's levels and nothing else, so that `table` is all that they need."""
-        if self.override or self.locating:
+        if self.overlays:
             return False
         return self.output.on_loss == "hold" or self.lost_at() is None
 
     def desk_levels(self) -> Bytes:
         """In the wire's order. Taking them counts as drawing the chain."""
         levels = self.levels.slots.take(self._gather.coarse)
-        self.due_at, self.was_lit = math.inf, self.was_lit or (bool(levels.any()) and self._is_lit())
+        self.due_at = math.inf
+        if not self.was_lit and levels.any():
+            self.was_lit = self._is_lit()
         return levels
 
     def draw(self, now: float) -> tuple[Rounded, Rounded]:
@@ -97,12 +90,16 @@ class Chain:
         fade = None if self.output.on_loss == "hold" else self._fade(self.lost_at(), now)
         adjust = partial(self._adjust, now) if self.fixtures else None
         picture = self._curve.picture(self.levels.slots, fade, adjust)
-        self.override = self.override and self._overlay(self.override, picture, now)
-        self.locating = self.locating and self._overlay(self.locating, picture, now)
+        for overlay in self.overlays:
+            self._draw_overlay(overlay, picture, now)
         data = self._round(picture)
         if self._round.restless:
             self._again(now, _FASTEST_REDRAW_S)
         return picture, data
+
+    def has_levels(self) -> bool:
+        """Whether any of its pixels' slots is above zero, whatever the patch then makes of that."""
+        return bool(self.levels.slots.take(self._gather.coarse).any())
 
     def _is_lit(self) -> bool:
         desks, places = self._without_recording, self._gather.coarse
@@ -135,18 +132,13 @@ class Chain:
             self._again(now, _MOTION_S)
         return fade
 
-    def _overlay(self, override: Override, picture: Picture, now: float) -> Override | None:
-        """Returns the override, or None once it is over."""
-        if now >= override.ends_at:
-            return None
+    def _draw_overlay(self, overlay: Overlay, picture: Picture, now: float) -> None:
         output = self.output
-        pixels = slice(None) if override.segment is None else output.segments[override.segment].on_chain
+        pixels = slice(None) if overlay.segment is None else output.segments[overlay.segment].on_chain
         colours = self._colours[pixels]
-        drawn = override.pattern.draw(len(colours), COLOURS[: len(output.order)], now - override.began_at)
+        drawn = overlay.pattern.draw(len(colours), COLOURS[: len(output.order)], now - overlay.began_at)
         # "order" lights a place on the wire, whatever colour the patch expects there.
-        shown = drawn if override.pattern.name == "order" else np.take_along_axis(drawn, colours, axis=1)
+        shown = drawn if overlay.pattern.name == "order" else np.take_along_axis(drawn, colours, axis=1)
         picture[pixels] = shown * output.brightness
-        self.due_at = min(self.due_at, override.ends_at)
-        if override.pattern.name in MOVING:
+        if overlay.pattern.name in MOVING:
             self._again(now, _MOTION_S)
-        return override

@@ -6,16 +6,13 @@ from functools import cached_property
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
-from bridge.errors import UsageError
 from bridge.merge.levels import MergedLevels
-from bridge.merge.merger import Merger
 from bridge.patch.model import Output, Patch
 from bridge.render.batch import Batch, batches
-from bridge.render.chain import Chain, Override
+from bridge.render.chain import Chain
 from bridge.render.curve import pack
-from bridge.render.patterns import Pattern
 from bridge.render.power import Draft, Limiter
-from bridge.text import did_you_mean
+from bridge.show.show import Show
 
 if TYPE_CHECKING:
     from bridge.render.fixture import Phases
@@ -23,24 +20,26 @@ if TYPE_CHECKING:
 # After a start or a reload the strip still holds a picture. So a chain waits for universes that it has not heard yet,
 # rather than show them black: long enough for an idle one to repeat, or briefly if that would stop a running show.
 _SETTLE_S, _SHORT_SETTLE_S = 1.1, 0.1
-MAX_TEST_S = 3600
-LOCATE_S = 60
 _due_at = attrgetter("due_at")
 
 
 class Renderer:
     def __init__(
-        self, patch: Patch, merger: Merger, frame_s: Mapping[str, float], now: float, before: "Renderer | None" = None
+        self, patch: Patch, show: Show, frame_s: Mapping[str, float], now: float, before: "Renderer | None" = None
     ) -> None:
+        merger = show.merger
         self.chains = {output.name: Chain(output, merger.levels, frame_s[output.name]) for output in patch.outputs}
         self.limiter = Limiter(patch, frame_s)
         self._batches = batches(self.chains.values(), self.limiter)
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
         self.due_at = math.inf
         self._merger = merger
+        self._show = show
+        self._overlay_changes = 0
         self._settled_at, self._short_settled_at = now + _SETTLE_S, now + _SHORT_SETTLE_S
         self._latest: dict[str, bytes] = {}
-        self._levels, self._phases = merger.levels, self._add_fixtures(merger.levels, before)
+        self._levels = merger.levels
+        self._phases = self._add_fixtures(merger.levels, before)
         if before:
             self._inherit(before, now)
 
@@ -55,10 +54,18 @@ class Renderer:
             chain.fixtures.append(Fixture(chain.output, segment, levels, phases))
         return phases
 
-    def show(self, levels: MergedLevels) -> None:
-        self._levels = levels
-        for chain in self.chains.values():
-            chain.show(levels)
+    def _follow_show(self) -> None:
+        show = self._show
+        if show.levels is not self._levels:
+            self._levels = show.levels
+            for chain in self.chains.values():
+                chain.show(self._levels)
+        if show.overlays.changes != self._overlay_changes:
+            self._overlay_changes = show.overlays.changes
+            for chain in self.chains.values():
+                if (overlays := show.overlays_on(chain.output)) != chain.overlays:
+                    chain.overlays = overlays
+                    chain.due_at = -math.inf
 
     def _inherit(self, before: "Renderer", now: float) -> None:
         self.stuck = before.stuck
@@ -68,13 +75,10 @@ class Renderer:
                 chain.started = old.started
                 chain.partial_frames, chain.torn_frames = old.partial_frames, old.torn_frames
                 chain.was_lit = old.was_lit and _first_slots(old.output) == _first_slots(chain.output)
-                if old.override and _still_fits(old.override, old.output, chain.output):
-                    chain.override = old.override
                 if frame := before._latest.get(old.output.name):
                     self._latest[name] = frame
                     self.limiter.assume(chain.output, frame)
                 self.limiter.inherit(name, before.limiter, old.output.name, self.stuck, now)
-            chain.locating = before.locating
             if chain.started or any(self._merger.universes[number].heard for number in chain.universes):
                 chain.due_at = self.due_at = now
 
@@ -87,7 +91,12 @@ class Renderer:
                 found.setdefault(number, []).append(chain)
         return found
 
+    def is_due(self, now: float) -> bool:
+        """Whether anything must be drawn even if no levels have changed."""
+        return self.due_at <= now or self._show.overlays.changes != self._overlay_changes
+
     def draw(self, changed: Set[int], now: float) -> dict[str, bytes]:
+        self._follow_show()
         if self._phases:
             self._phases.follow(self._levels, now)
         usual: dict[Batch, list[Chain]] = {}
@@ -117,7 +126,8 @@ class Renderer:
                     chain.due_at = self._settled_at
                 else:
                     for each in (chain,) if chain.started else self._drawn_with(chain):
-                        each.started, due[each] = True, None
+                        each.started = True
+                        due[each] = None
         return due
 
     def _drawn_with(self, chain: Chain) -> list[Chain]:
@@ -130,12 +140,7 @@ class Renderer:
     def _waits(self, chain: Chain, changed: Set[int], now: float) -> bool:
         moving = not chain.universes.isdisjoint(changed)
         is_played = self._levels is not self._merger.levels
-        if (
-            is_played
-            or chain.override
-            or chain.locating
-            or (chain.started and moving and now >= self._short_settled_at)
-        ):
+        if is_played or chain.overlays or (chain.started and moving and now >= self._short_settled_at):
             return False
         chains = self._drawn_with(chain)
         return not all(self._merger.universes[number].heard for each in chains for number in each.universes)
@@ -146,76 +151,6 @@ class Renderer:
                 chain.partial_frames += frames
                 chain.torn_frames += shown
 
-    def choose(self, output: str | None, segment: str | int | None) -> list[tuple[Chain, int | None]]:
-        """The chains that a test means, each with a segment's index. A segment goes by name, or by number from 1."""
-        chains = [
-            chain for name, chain in self.chains.items() if output is None or name.casefold() == output.casefold()
-        ]
-        if not chains:
-            raise UsageError(f'no output is named "{output}"{did_you_mean(output or "", self.chains)}')
-        if segment is None:
-            return [(chain, None) for chain in chains]
-        segments = [(chain, *each) for chain in chains for each in enumerate(chain.output.segments)]
-        wanted = str(segment).casefold()
-        named = [
-            (chain, index)
-            for chain, index, each in segments
-            if isinstance(segment, str) and each.name.casefold() == wanted
-        ]
-        chosen: list[tuple[Chain, int | None]] = [*named] or [
-            (chain, index) for chain, index, _ in segments if str(index + 1) == wanted
-        ]
-        if not chosen:
-            raise UsageError(
-                f'no segment is named "{segment}"{did_you_mean(wanted, (each.name for *_, each in segments))}'
-            )
-        return chosen
-
-    def start_test(
-        self, pattern: Pattern, output: str | None, segment: str | int | None, seconds: float, now: float
-    ) -> None:
-        if not 0 < seconds <= MAX_TEST_S:
-            raise UsageError(f"a test lasts more than 0 and at most {MAX_TEST_S} seconds")
-        chosen = self.choose(output, segment)
-        if pattern.name == "order":
-            most = min(len(chain.output.order) for chain, _ in chosen)
-        else:
-            most = max((chain.output if at is None else chain.output.segments[at]).pixels for chain, at in chosen)
-        if not 1 <= pattern.number <= most:
-            raise UsageError(f"the {'byte' if pattern.name == 'order' else 'pixel'} must be from 1 to {most}")
-        self.stop_test()
-        self.locate(False, now)
-        for chain, index in chosen:
-            chain.override = Override(pattern, index, now, now + seconds)
-            chain.due_at = self.due_at = -math.inf
-
-    @property
-    def locating(self) -> Override | None:
-        return next((chain.locating for chain in self.chains.values()), None)
-
-    def locate(self, on: bool, now: float) -> None:
-        """Flash every strip for a minute, or stop that. A desk that repeats its command does not restart the beat."""
-        before = self.locating
-        if on or before:
-            flashing = Override(Pattern("flash"), None, before.began_at if before else now, now + LOCATE_S)
-            for chain in self.chains.values():
-                chain.locating = flashing if on else None
-                chain.due_at = self.due_at = -math.inf
-
-    def stop_test(self) -> None:
-        for chain in self.chains.values():
-            if chain.override:
-                chain.override = None
-                chain.due_at = self.due_at = -math.inf
-
 
 def _first_slots(output: Output) -> list[tuple[int, int | None]]:
     return [(segment.first_slot, segment.fixture) for segment in output.segments]
-
-
-def _still_fits(test: Override, old: Output, new: Output) -> bool:
-    """A test outlives a reload, since counting pixels and saving the patch go together."""
-    if len(old.order) != len(new.order) or (test.segment is not None and len(old.segments) != len(new.segments)):
-        return False
-    pixels = (new if test.segment is None else new.segments[test.segment]).pixels
-    return test.pattern.name != "pixel" or test.pattern.number <= pixels

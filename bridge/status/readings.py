@@ -57,6 +57,17 @@ class RecorderReading:
     is_running: bool
     seconds: float
     error: str | None
+    was_lit: bool
+    ended_at: float  # infinite while it runs
+
+
+@dataclass(frozen=True, slots=True)
+class Health:
+    """Of the Pi itself. Each is None where the kernel does not say."""
+
+    under_voltage: bool | None = None
+    throttled: bool | None = None
+    temperature_c: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,6 +84,7 @@ class Readings:
     foreign_packets: int = 0  # that the kernel has dropped as meant for another subnet
     recorder: RecorderReading | None = None  # the latest
     is_idle: bool = False  # the service could not start its patch; `reload_error` says why
+    health: Health = Health()
 
 
 class Rates:

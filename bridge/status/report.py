@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bridge.dmx import artnet_notation
+from bridge.common.dmx import artnet_notation
 from bridge.hardware.boards import Board
-from bridge.patch.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.chart import CHART
 from bridge.patch.geometry import Index, pixel_slots
 from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, PlaybackSettings, Segment, address_of, label
-from bridge.patch.wiring import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
+from bridge.patch.wires.advice import Advisor, IsFree, likely_timing, pulse_faults
+from bridge.patch.wires.plan import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
 from bridge.status.snapshot import Json
 
 _AS_WRITTEN = ["name", "start", "pixels", "channels", "span", "reverse", "group", "width", "serpentine", "corner"]

@@ -1,12 +1,13 @@
 """The state of the bridge as plain data. `status` is what /api/status serves, so its field names are public."""
 
 import base64
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from bridge import __version__
-from bridge.dmx import artnet_notation
+from bridge.common.dmx import artnet_notation
 from bridge.engine import Engine
 from bridge.patch import geometry
 from bridge.patch.chart import Block
@@ -16,6 +17,7 @@ from bridge.render.chain import Chain
 from bridge.render.power import amps
 from bridge.status.diagnosis import Diagnosis
 from bridge.status.hints.addressing import is_preview
+from bridge.status.light import judge
 from bridge.status.readings import Rates, Readings
 from bridge.status.sources import source_name, sources_on
 
@@ -38,13 +40,14 @@ DROP_REASONS = (
 
 def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float) -> Json:
     universes = [_universe(engine, number, diagnosis.rates, now) for number in engine.merger.universes]
-    dropped, locating, recorder = engine.dropped(), engine.renderer.locating, readings.recorder
+    dropped, locating, recorder = engine.dropped(), engine.show.overlays.locating, readings.recorder
     return {
         "version": __version__,
         "name": engine.patch.name,
         "uptime_s": round(now - engine.started_at, 1),
         "healthy": not readings.is_idle and not any(wire.fault or wire.stalled for wire in readings.wires.values()),
         "reloads": readings.reloads,
+        "pi": asdict(readings.health),
         "locate": locating and {"seconds_left": max(round(locating.ends_at - now), 0)},
         "playing": _playing(engine),
         "recording": {"name": recorder.name, "seconds": round(recorder.seconds, 1)}
@@ -90,7 +93,9 @@ def layout(patch: Patch) -> list[list[Json]]:
 
 
 def _output(engine: Engine, chain: Chain, readings: Readings, rates: Rates, now: float) -> Json:
-    output, wire, test = chain.output, readings.wires[chain.output.name], chain.override
+    output = chain.output
+    wire, test = readings.wires[output.name], engine.show.overlays.tests.get(output.name)
+    light = judge(engine, chain, wire, rates, now)
     return {
         "name": output.name,
         "chip": output.chip.name,
@@ -98,6 +103,9 @@ def _output(engine: Engine, chain: Chain, readings: Readings, rates: Rates, now:
         "driver": output.driver,
         "order": output.order,
         "pixels": output.pixels,
+        "showing": light.showing,
+        "light": light.state,
+        "reason": light.reason,
         "fps": rates["frames", output.name],
         "max_fps": round(1 / chain.frame_s, 1),
         "frame_ms": round(wire.frame_s * 1000, 2),
@@ -129,12 +137,12 @@ def _fixture(segment: Segment, block: Block) -> Json:
 
 
 def _playing(engine: Engine) -> Json | None:
-    run = engine.playback and engine.playback.playing
+    run = engine.show.playing
     if not (run and run.latest):
         return None
     length_s = run.latest.header.seconds
     times = {"seconds": round(run.latest.at_s % length_s, 1), "length_s": length_s}
-    return {"name": run.latest.name, "reason": run.reason, "loop": run.loops, **times}
+    return {"name": run.latest.name, "reason": run.claim.value, "loop": run.loops, **times}
 
 
 def _supply(engine: Engine, supply: Supply, readings: Readings) -> Json:

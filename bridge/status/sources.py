@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from bridge.common.text import from_wire
 from bridge.engine import Engine
 from bridge.merge.source import Source
 from bridge.protocols.events import Header
 from bridge.streams.events import Stream
-from bridge.text import from_wire
 
 
 class SourceView(NamedTuple):

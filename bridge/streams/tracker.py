@@ -11,8 +11,8 @@ from dataclasses import replace
 from operator import attrgetter, not_
 from typing import Any
 
-from bridge.columns import in_bulk, select
 from bridge.protocols import events
+from bridge.protocols.columns import in_bulk, select
 from bridge.protocols.events import Header, Levels, Rules
 from bridge.streams.events import Accepted, Ended, Priorities, Run, Stream, SyncOff
 from bridge.streams.expiry import RECHECK_S, Expiry

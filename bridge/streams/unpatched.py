@@ -8,7 +8,7 @@ from collections.abc import Container
 from operator import attrgetter
 from typing import NamedTuple
 
-from bridge.columns import select
+from bridge.protocols.columns import select
 from bridge.protocols.events import Announcement, Header, Levels, Preview
 
 MAX_LISTED = 256

@@ -7,7 +7,7 @@ import os
 import socket
 import sys
 
-from bridge import capabilities
+from bridge.machine import capabilities
 
 # Under a plain sudo the program itself may lie in a home folder, which root could not read with no capability at all.
 capabilities.give_up(capabilities.EVERY ^ (os.geteuid() == 0) << capabilities.CAP_DAC_OVERRIDE)

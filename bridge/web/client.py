@@ -5,17 +5,18 @@ import itertools
 import json
 import pickle
 import time
+from collections import Counter
 from typing import Any
 
 from aiohttp import web
 
-from bridge.web.link import LENGTH, QUICK_VERBS
+from bridge.web.link import LANE_OF, LENGTH, NO_ANSWER, QUICK, Lane
 
 Json = dict[str, Any]
 
 FRESH_S = 0.05
-_PATIENCE_S, _LONG_PATIENCE_S = 3.0, 120.0
-_MOST_OWED = 16
+_ANSWER_S, _SLOW_ANSWER_S = 0.5, 3.0  # for a command that began just in time
+_MOST_WAITING = 16  # in each lane
 _REST_FACTOR = 20  # on a very large rig, snapshots are spaced out to take no more than a twentieth of the loop
 
 
@@ -29,11 +30,13 @@ class Bridge:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
         self.settings: asyncio.Future[Json] = asyncio.Future()
-        self._owed, self._numbers = {0: self.settings}, itertools.count(1)
+        self._owed = {0: self.settings}
+        self._numbers = itertools.count(1)
+        self._waiting: Counter[Lane] = Counter()
         self._turn = asyncio.Lock()
-        self._snapshots: dict[
-            str, tuple[Json, float, float]
-        ] = {}  # by verb: the answer, when it was asked, and its rest
+        # By verb: the answer, when it was asked, and its rest.
+        self._snapshots: dict[str, tuple[Json, float, float]] = {}
+        self._commanded_at = 0.0  # a snapshot from before that may not show the command's result
         self._layout: Json = {}
 
     async def listen(self) -> None:
@@ -49,8 +52,7 @@ class Bridge:
 
     async def command(self, verb: str, **arguments: object) -> Json:
         answer = await self._ask(verb, **arguments)
-        async with self._turn:
-            self._snapshots.clear()
+        self._commanded_at = time.monotonic()
         return answer
 
     async def snapshot(self, verb: str, good_for_s: float = FRESH_S) -> Json:
@@ -58,7 +60,7 @@ class Bridge:
         async with self._turn:
             began_at = time.monotonic()
             _, asked_at, rest_s = self._snapshots.get(verb, (None, -1e9, 0))
-            if began_at >= asked_at + max(good_for_s, rest_s):
+            if began_at >= asked_at + max(good_for_s, rest_s) or asked_at < self._commanded_at:
                 answer = await self._ask(verb)
                 self._snapshots[verb] = answer, began_at, min(_REST_FACTOR * (time.monotonic() - began_at), 1)
             return self._snapshots[verb][0]
@@ -74,12 +76,19 @@ class Bridge:
         return self._layout
 
     async def _ask(self, verb: str, **arguments: object) -> Json:
-        answer: Json = {"code": 503, "message": "the bridge is not answering"}
-        if len(self._owed) < _MOST_OWED * (1 + (verb in QUICK_VERBS)):
-            owed = self._owed[number := next(self._numbers)] = asyncio.Future()
-            self._writer.write(json.dumps([number, verb, arguments]).encode() + b"\n")
-            await asyncio.wait([owed], timeout=_PATIENCE_S if verb in QUICK_VERBS else _LONG_PATIENCE_S)
-            answer = owed.result() if owed.done() else answer
+        lane = LANE_OF[verb]
+        if self._waiting[lane] >= _MOST_WAITING:
+            raise refusal(503, NO_ANSWER)
+        number, owed = next(self._numbers), asyncio.Future[Json]()
+        self._owed[number] = owed
+        self._waiting[lane] += 1
+        owed.add_done_callback(lambda _: self._waiting.subtract([lane]))
+        question = number, verb, time.monotonic() + lane.patience_s, arguments
+        self._writer.write(json.dumps(question).encode() + b"\n")
+        await asyncio.wait([owed], timeout=lane.patience_s + (_ANSWER_S if lane is QUICK else _SLOW_ANSWER_S))
+        if not owed.done():
+            raise refusal(503, NO_ANSWER)
+        answer = owed.result()
         if "code" in answer:
             raise refusal(answer.pop("code"), **answer)
         return answer

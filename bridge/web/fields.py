@@ -12,6 +12,8 @@ _KINDS = {str: "text", bool: "true or false", list: "a list"}
 async def read_fields(request: web.Request, known: Fields) -> Json:
     try:
         body = await request.json()
+    except web.HTTPRequestEntityTooLarge:
+        raise refusal(413, f"that body may have at most {request.client_max_size:,} bytes") from None
     except (ValueError, LookupError, RecursionError):
         body = None
     if not isinstance(body, dict) or not body.keys() <= known.keys():

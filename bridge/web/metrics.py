@@ -18,6 +18,11 @@ _OUTPUT_METRICS = [
     (GaugeMetricFamily, "signal_lost", "loss", "1 while the loss policy acts"),
     (GaugeMetricFamily, "fault", "fault", "1 while its hardware fails"),
 ]
+_PI_METRICS = [
+    ("under_voltage", "under_voltage", "1 while the Pi's supply is too low"),
+    ("throttled", "throttled", "1 while the firmware slows the Pi down"),
+    ("temperature_celsius", "temperature_c", "Of the Pi's processor"),
+]
 
 
 def _family(kind: Any, name: str, text: str, label: str, samples: dict[str, Any]) -> Metric:
@@ -42,6 +47,11 @@ class _Collector:
             yield _family(
                 kind, f"output_{name}", text, "output", {each["name"]: each[field] for each in status["outputs"]}
             )
+        for name, field, text in _PI_METRICS:
+            if status["pi"][field] is not None:
+                yield GaugeMetricFamily(f"pixelbridge_pi_{name}", text, status["pi"][field])
+        dark = {each["name"]: each["light"] == "dark" for each in status["outputs"]}
+        yield _family(GaugeMetricFamily, "output_dark", "1 while every pixel is black", "output", dark)
         supplies = {each["name"]: each["amps"] for each in status["supplies"]}
         yield _family(GaugeMetricFamily, "supply_amps", "Estimated current", "supply", supplies)
         # No label comes from the network, or a sender could make series without end.

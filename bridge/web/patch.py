@@ -1,5 +1,8 @@
 """The routes that read, check and save the patch, and fetch its exports."""
 
+import asyncio
+import gzip
+
 from aiohttp import web
 
 from bridge.web.client import Bridge, refusal
@@ -30,12 +33,16 @@ class PatchRoutes:
     async def save(self, request: web.Request) -> web.Response:
         if request.content_type != "application/toml":
             raise refusal(415, "send the patch as application/toml")
+        too_long = refusal(413, f"a patch may have at most {MAX_PATCH_BYTES:,} bytes")
         try:
-            text = (await request.clone(client_max_size=MAX_PATCH_BYTES + 1).read()).decode()
+            raw = await request.clone(client_max_size=MAX_PATCH_BYTES + 1).read()
+            text = raw.decode()
         except web.HTTPRequestEntityTooLarge:
-            raise refusal(413, f"a patch may have at most {MAX_PATCH_BYTES:,} bytes") from None
+            raise too_long from None
         except UnicodeDecodeError:
             raise refusal(400, "send the patch as UTF-8") from None
+        if len(raw) > MAX_PATCH_BYTES:  # releases of aiohttp differ on whether the limit itself is too long
+            raise too_long
         saved = await self._bridge.command("save_patch", text=text, etags=_etags(request))
         return web.json_response({}, headers={"ETag": saved["etag"]})
 
@@ -49,9 +56,12 @@ class PatchRoutes:
 
     async def export(self, request: web.Request) -> web.Response:
         made = await self._bridge.command("export", ending=f".{request.match_info['ending']}")
-        return web.Response(
-            body=made["data"], headers={"Content-Disposition": f'attachment; filename="{made["name"]}"'}
-        )
+        body, headers = made["gzip"], {"Content-Disposition": f'attachment; filename="{made["name"]}"'}
+        if "gzip" in request.headers.get("Accept-Encoding", ""):
+            headers["Content-Encoding"] = "gzip"
+        else:
+            body = await asyncio.to_thread(gzip.decompress, body)
+        return web.Response(body=body, headers=headers)
 
     async def restart(self, _: web.Request) -> web.Response:
         await self._bridge.command("restart")

@@ -3,27 +3,25 @@
 import asyncio
 import contextlib
 import os
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, BinaryIO, cast
 from unicodedata import normalize
 from urllib.parse import quote
 
 from aiohttp import web
 from aiohttp.abc import AbstractStreamWriter
 
-from bridge.errors import BridgeError, Conflict
+from bridge.common.errors import BridgeError, Conflict
+from bridge.common.safe_write import sync_folder
 from bridge.recordings import fseq
 from bridge.recordings.folder import ENDING, Folder, open_file
-from bridge.safe_write import sync_folder
 from bridge.web.client import Bridge, refusal
 from bridge.web.fields import Fields, read_fields
 
 MAX_UPLOAD_BYTES = 2_000_000_000
 _CHUNK_BYTES = 1 << 18
 _STALL_S = 30
-_DRAFT = ".upload-"
 _PLAY_FIELDS: Fields = {"name": ((str,), None), "loop": ((bool,), False)}
 _RECORD_FIELDS: Fields = {"name": ((str,), None)}
 
@@ -56,32 +54,33 @@ class RecordingRoutes:
 
     async def start(self, request: web.Request) -> web.Response:
         verb = request.path.rpartition("/")[2]
-        await self._bridge.command(
-            verb, **await read_fields(request, _PLAY_FIELDS if verb == "play" else _RECORD_FIELDS)
-        )
-        return web.json_response({})
+        fields = await read_fields(request, _PLAY_FIELDS if verb == "play" else _RECORD_FIELDS)
+        return web.json_response(await self._bridge.command(verb, **fields))
 
     async def stop(self, request: web.Request) -> web.Response:
-        await self._bridge.command(f"stop_{request.path.rpartition('/')[2]}")
-        return web.json_response({})
+        return web.json_response(await self._bridge.command(f"stop_{request.path.rpartition('/')[2]}"))
 
     async def listing(self, _: web.Request) -> web.Response:
-        return web.json_response({"recordings": await asyncio.to_thread((await self._folder()).listing)})
+        settings = await self._bridge.command("folder")
+        entries = await asyncio.to_thread(Folder(settings["folder"]).listing)
+        return web.json_response({"recordings": entries, "fallback": settings["fallback"]})
 
     async def download(self, request: web.Request) -> web.StreamResponse:
         folder, name = await self._folder(), request.match_info["name"]
-        with _refusals(), open_file(path := folder.file(name)) as file:
-            if path.is_symlink():  # it may lead to any file at all
-                fseq.read_header(file)
+        with _refusals():
+            path = await asyncio.to_thread(_downloadable, folder, name)
         saved_as = f"attachment; filename*=UTF-8''{quote(name + ENDING)}"
         return _ThisFile(path, headers={"Content-Type": "application/octet-stream", "Content-Disposition": saved_as})
 
     async def remove(self, request: web.Request) -> web.Response:
-        folder, name = await self._folder(), request.match_info["name"]
+        settings, name = await self._bridge.command("folder"), request.match_info["name"]
         await self._refuse_while_recording(name)
         with _refusals():
-            open_file(folder.file(name)).close()
-            await asyncio.to_thread(folder.file(name).unlink)
+            await asyncio.to_thread(Folder(settings["folder"]).remove, name)
+        if _is_same(name, settings["fallback"]):
+            return web.json_response(
+                {"warning": f'"{name}" was the fallback, so nothing will play while no desk drives'}
+            )
         return web.json_response({})
 
     async def upload(self, request: web.Request) -> web.Response:
@@ -92,24 +91,13 @@ class RecordingRoutes:
             raise refusal(409, "another upload is under way")
         async with self._uploading:
             with _refusals():
-                if os.path.lexists(path := folder.file(name)) and not replaces:
-                    raise Conflict(f'the recording "{name}" exists; add ?replace=true to replace it')
-                folder.path.mkdir(parents=True, exist_ok=True)
-                _check_size(folder, request.content_length or 0, request.content_length or 0)
-                for left_over in folder.path.glob(f"{_DRAFT}*"):  # from a power cut
-                    left_over.unlink()
-                descriptor, draft = tempfile.mkstemp(prefix=_DRAFT, dir=folder.path)
+                # A stick may hang, so the server's own thread never touches the disk.
+                file = await asyncio.to_thread(_begin_upload, folder, name, replaces, request.content_length or 0)
                 try:
-                    with open(descriptor, "w+b") as file:
-                        await _receive(request, file, folder)
-                        await asyncio.to_thread(fseq.check, file)
-                    os.chmod(draft, 0o644)
-                    if not replaces:
-                        folder.create(name).close()
-                    os.replace(draft, path)
+                    await _receive(request, file, folder)
+                    await asyncio.to_thread(_finish_upload, folder, name, replaces, file)
                 finally:
-                    Path(draft).unlink(missing_ok=True)
-        await asyncio.to_thread(sync_folder, folder.path)
+                    await asyncio.to_thread(_drop, file)
         return web.json_response({})
 
     async def _folder(self) -> Folder:
@@ -117,17 +105,52 @@ class RecordingRoutes:
 
     async def _refuse_while_recording(self, name: str) -> None:
         recorded = ((await self._bridge.status())["recording"] or {}).get("name", "")
-        if normalize("NFC", recorded) == normalize("NFC", name):
+        if _is_same(name, recorded):
             raise refusal(409, f'"{name}" is being recorded; stop that first')
+
+
+def _is_same(name: str, other: str | None) -> bool:
+    return normalize("NFC", name) == normalize("NFC", other or "")
+
+
+def _downloadable(folder: Folder, name: str) -> Path:
+    path = folder.file(name)
+    with open_file(path) as file:
+        if path.is_symlink():  # it may lead to any file at all
+            fseq.read_header(file)
+    return path
+
+
+def _begin_upload(folder: Folder, name: str, replaces: bool, size: int) -> IO[bytes]:
+    if os.path.lexists(folder.file(name)) and not replaces:
+        raise Conflict(f'the recording "{name}" exists; add ?replace=true to replace it')
+    folder.prepare()
+    _check_size(folder, size, size)
+    return folder.draft()
 
 
 async def _receive(request: web.Request, file: IO[bytes], folder: Folder) -> None:
     size = 0
     while chunk := await asyncio.wait_for(request.content.read(_CHUNK_BYTES), _STALL_S):
-        _check_size(folder, size := size + len(chunk), len(chunk))
+        size += len(chunk)
+        await asyncio.to_thread(_check_size, folder, size, len(chunk))
         await asyncio.to_thread(file.write, chunk)
+
+
+def _finish_upload(folder: Folder, name: str, replaces: bool, file: IO[bytes]) -> None:
     file.flush()
-    await asyncio.to_thread(os.fsync, file.fileno())
+    os.fsync(file.fileno())
+    fseq.check(cast(BinaryIO, file))
+    os.chmod(file.name, 0o644)
+    if not replaces:
+        folder.create(name).close()
+    os.replace(file.name, folder.file(name))
+    sync_folder(folder.path)
+
+
+def _drop(file: IO[bytes]) -> None:
+    Path(file.name).unlink(missing_ok=True)
+    file.close()
 
 
 def _check_size(folder: Folder, in_all: int, more: int) -> None:

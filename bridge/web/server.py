@@ -18,7 +18,7 @@ from bridge.web.recordings import RecordingRoutes
 
 MAX_CLIENTS = 64
 _MAX_BODY_BYTES = 4096
-_REQUEST_TIMEOUT_S, _SLOW_REQUEST_TIMEOUT_S = 10, 150
+_REQUEST_TIMEOUT_S, _SLOW_REQUEST_TIMEOUT_S = 15, 150  # longer than any command of theirs may wait
 _STATUS_S = 0.25  # on the page, figures change less often than pictures
 _STATIC = Path(__file__).with_name("static")
 _TEST_FIELDS: Fields = {
@@ -30,20 +30,33 @@ _TEST_FIELDS: Fields = {
 }
 
 
+def _time_limit_s(request: web.Request) -> float | None:
+    if request.path.startswith("/api/recordings/"):
+        return None if request.method == "PUT" else _REQUEST_TIMEOUT_S
+    return _SLOW_REQUEST_TIMEOUT_S if "/patch" in request.path else _REQUEST_TIMEOUT_S
+
+
 class Routes:
     def __init__(self, bridge: Bridge, guard: Guard) -> None:
-        self._bridge, self._guard = bridge, guard
+        self.at_work: set[object] = set()  # connections whose request has passed the guard to work the controls
+        self._bridge = bridge
+        self._guard = guard
 
     def application(self) -> web.Application:
         @web.middleware
         async def guarded(request: web.Request, handler: Handler) -> web.StreamResponse:
-            self._guard.admit(request)
+            if await self._guard.admit(request):
+                self.at_work.add(request.protocol)
+                task = asyncio.current_task()  # it ends only once the answer, such as a long download, has been sent
+                assert task
+                task.add_done_callback(lambda _: self.at_work.discard(request.protocol))
             if request.path.startswith("/api/") and (miss := request.match_info.http_exception):
                 raise refusal(404, f"the API has no {request.method} {request.path[:60]}") from miss
-            is_upload = request.method == "PUT" and request.path.startswith("/api/recordings/")
-            limit_s = _SLOW_REQUEST_TIMEOUT_S if "/patch" in request.path else _REQUEST_TIMEOUT_S
-            async with asyncio.timeout(None if is_upload else limit_s):
-                return await handler(request)
+            try:
+                async with asyncio.timeout(_time_limit_s(request)):
+                    return await handler(request)
+            except TimeoutError:
+                raise refusal(504, "the request took too long") from None
 
         async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
             response.headers.update(HEADERS)
@@ -56,7 +69,9 @@ class Routes:
                 web.static("/static", _STATIC),
                 web.get("/page/view", self.view),
                 web.get("/page/layout", self.layout),
+                web.get("/page/history", self.history),
                 web.get("/api/status", self.status),
+                web.get("/api/events", self.events),
                 web.get(r"/api/universes/{number:-?\d{1,6}}", self.universe),
                 web.post("/api/test", self.start_test),
                 web.delete("/api/test", self.stop_test),
@@ -96,6 +111,12 @@ class Routes:
 
     async def status(self, _: web.Request) -> web.Response:
         return web.json_response(await self._bridge.status())
+
+    async def history(self, _: web.Request) -> web.Response:
+        return web.json_response(await self._bridge.snapshot("past", _STATUS_S))
+
+    async def events(self, _: web.Request) -> web.Response:
+        return web.json_response({"events": (await self._bridge.snapshot("past"))["events"]})
 
     async def universe(self, request: web.Request) -> web.Response:
         view, number = await self._bridge.snapshot("view"), int(request.match_info["number"])
@@ -140,10 +161,13 @@ async def serve(listening: socket.socket, link: socket.socket) -> None:
 
 async def _accept(listening: socket.socket, bridge: Bridge) -> None:
     (ip, port, *_), settings = listening.getsockname(), await bridge.settings
-    guard = Guard(ip, settings["token"], settings["hosts"])
+    guard = Guard(
+        ip, settings["token"], settings["hosts"], lambda address: bridge.command("wrong_token", address=address)
+    )
     if not ip_address(ip).is_loopback:
         announce.start(settings["name"], port, settings["interface"], guard.names.add)
-    runner = web.AppRunner(Routes(bridge, guard).application(), access_log=None, keepalive_timeout=30)
+    routes = Routes(bridge, guard)
+    runner = web.AppRunner(routes.application(), access_log=None, keepalive_timeout=30)
     await runner.setup()
     server = runner.server
     assert server
@@ -151,6 +175,7 @@ async def _accept(listening: socket.socket, bridge: Bridge) -> None:
     def connect() -> web.RequestHandler:
         # The oldest client makes room, so idle connections cannot lock a technician out. A page reconnects.
         clients = [each for each in server.connections if each.transport and not each.transport.is_closing()]
+        clients.sort(key=routes.at_work.__contains__)  # an upload or a save goes last
         for oldest in clients[: max(len(clients) - MAX_CLIENTS + 1, 0)]:
             assert oldest.transport
             oldest.transport.abort()

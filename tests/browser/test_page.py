@@ -158,3 +158,22 @@ def test_a_fixtures_settings_and_locate_have_their_place(node, visit):
     expect(page.locator("#testing")).to_contain_text("Locate flashes")
     page.get_by_role("button", name="Back to the desk").click()
     expect(page.locator("#testing")).to_be_hidden()
+
+
+def test_dark_strips_are_not_all_well_and_the_history_says_what_happened(node, visit):
+    bridge = node(output("a", 4) + output("b", 4, gpio=21, universe=2)).start()
+    page = visit(bridge)
+
+    def reads(state, second):
+        bridge.send(desk.art_dmx(0, b"\xff" * 12), desk.art_dmx(1, bytes([second]) * 12))
+        return page.inner_text("#state") == state
+
+    until(lambda: reads("1 of 2 dark", 0))
+    expect(page.locator(".tile").nth(1)).to_contain_text("The desk has only ever sent it zeros.")
+    until(lambda: reads("All well", 9))
+    page.get_by_role("link", name="History").click()
+    expect(page.locator("#events")).to_contain_text("The lights went from nobody to 127.0.0.1.")
+    expect(page.locator("#events li").last).to_contain_text("The bridge started.")
+    expect(page.locator("#trend-fps")).to_have_attribute("d", re.compile(r"^M3\d{3} "))
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+    assert serious_faults(page) == []

@@ -39,11 +39,14 @@ def test_the_starters_commented_keys_work(tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "told"),
     [
-        ("Walk-in", sequence(counting(3), 100, "zstd"), None),
+        ("Walk-in", sequence(counting(3, 3072), 100, "zstd"), None),
+        ("Walk-in", sequence(counting(3, 1020)), 'holds universes 1-2, and lacks pixels of "chain" in universes 3-7'),
+        ("Walk-in", sequence(counting(3, 510), ranges=[(5100, 510)]), "cannot play: it holds universe 11, and the"),
+        ("Walk-in", sequence(counting(60, 3072), 250)[:4000], "only 0.25 s of its 15 s can be played"),
         ("Walk in", sequence(counting(3), 100, "zstd"), 'did you mean "Walk in"?'),
         ("Walk-in", b"a holiday picture" * 9, "FSEQ"),
     ],
-    ids=["whole", "misnamed", "no recording"],
+    ids=["whole", "in part", "elsewhere", "cut", "misnamed", "no recording"],
 )
 def test_check_warns_of_a_fallback_that_cannot_play(tmp_path, capsys, name, content, told):
     (tmp_path / "recordings").mkdir()

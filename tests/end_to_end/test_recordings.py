@@ -2,11 +2,11 @@ import json
 import socket
 
 from bridge.recordings import fseq
-from tests.recordings.test_recorder import recorded
 from tests.render.test_fixture import block, fixture
 from tests.rig import desk
 from tests.rig.node import output, table, until
 from tests.rig.sequences import counting, sequence
+from tests.runtime.test_recorder import recorded
 
 THREE = sequence(counting(3), 100, "zstd")
 

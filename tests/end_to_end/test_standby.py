@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from bridge.runtime import last_good
+from bridge.runtime.process import last_good
 from tests.rig import desk
 from tests.rig.node import output, until
 

@@ -11,7 +11,7 @@ from bridge.cli.main import main
 from bridge.patch import geometry
 from bridge.patch.load import load
 from bridge.patch.model import NOWHERE
-from bridge.patch.profiles import PROFILES
+from bridge.patch.reading.profiles import PROFILES
 from tests.protocols.test_samples import sample
 from tests.rig.node import output, table
 

@@ -91,6 +91,13 @@ def test_threads_that_stall_and_catch_up_tear_nothing(simulate, stall_frames):
     assert seen(sim)[-1] == bytes([99] * 7)
 
 
+def test_a_thread_that_leaves_a_frame_out_for_good_costs_only_a_few(simulate):
+    sim, rng = threaded_desk(simulate)
+    frames(sim, [30], ALL[1:], rng)
+    frames(sim, range(31, 60), rng=rng)
+    assert set(seen(sim)) >= {bytes([level] * 7) for level in range(45, 60)}
+
+
 def test_a_thread_that_never_comes_back_is_waited_for_once(simulate):
     sim, rng = threaded_desk(simulate)
     stopped_at, before = sim.now, len(seen(sim))

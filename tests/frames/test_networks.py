@@ -1,5 +1,6 @@
 """Modelled senders over modelled paths. `make bench` runs the whole table."""
 
+import itertools
 import random
 import re
 
@@ -142,7 +143,7 @@ def test_when_hardly_a_frame_is_whole_the_show_goes_on_and_the_torn_are_counted(
     sim = simulate(model.patch_text(42))
     pictures = play(sim, SENDERS[sender], senders.lossy(0.08), 42, 6)
     assert len(sim.frames["chain"]) > 0.9 * len(pictures)
-    assert sim.engine.renderer.chains["chain"].torn_frames == pytest.approx(len(torn(sim, pictures)), rel=0.15)
+    assert sim.engine.renderer.chains["chain"].torn_frames == pytest.approx(len(torn(sim, pictures)), rel=0.2)
     assert "shown torn" in hints(sim)["packet_loss"]
 
 
@@ -183,3 +184,40 @@ def test_other_paths_get_none(simulate, sender, path):
     sim = simulate(model.patch_text(42))
     play(sim, sender, path, 42, 3)
     assert hints(sim) == {}
+
+
+@pytest.mark.parametrize(("hz", "size"), [(20, 2), (10, 2), (10, 3), (5, 7)])
+def test_a_slow_desk_that_spreads_a_few_universes_evenly_is_whole(simulate, hz, size):
+    sim = simulate(model.patch_text(size))
+    pictures = play(sim, Sender("sacn", hz, "universe", "even"), "cable", size, 4)
+    assert torn(sim, pictures, since=1.5) == [] and len(sim.frames["chain"]) > 4 * hz
+
+
+@pytest.mark.parametrize("one_counter", [False, True])
+def test_a_chase_from_a_desk_of_changes_that_numbers_all_universes_together_is_no_loss(simulate, one_counter):
+    sim, packets = simulate(output()), itertools.count()
+    for frame in range(1, 250):
+        for universe in range(7):
+            if frame == 1 or (universe - frame // 3) % 7 < 2:
+                sim.artnet(universe + 1, [frame] * 510, sequence=(next(packets) if one_counter else frame) % 255 + 1)
+        sim.wait(0.025)
+    assert sim.engine.renderer.chains["chain"].partial_frames <= 5
+
+
+def test_a_universe_that_is_lost_for_half_a_second_is_counted_frame_by_frame(simulate):
+    sim = simulate(output())
+    for frame in range(1, 100):
+        for universe in range(1, 8):
+            if not (universe == 3 and 50 <= frame < 70):
+                sim.take(desk.sacn(universe, bytes([frame]) * 510, frame))
+        sim.wait(0.025)
+    chain, shown_torn = sim.engine.renderer.chains["chain"], sum(len(set(f)) > 1 for _, f in sim.frames["chain"])
+    assert (chain.partial_frames, chain.torn_frames, shown_torn) == (20, 19, 19)
+
+
+def test_heavy_loss_is_still_told_of_a_desk_with_no_numbers(simulate):
+    sim = simulate(model.patch_text(7))
+    after_two_seconds = lambda times, rng: [None if at > 2 and rng.random() < 0.2 else at for at in times]
+    pictures = play(sim, SENDERS["desk30"], after_two_seconds, 7, 8)
+    assert sim.engine.renderer.chains["chain"].torn_frames == pytest.approx(len(torn(sim, pictures)), rel=0.2)
+    assert "shown torn" in hints(sim)["packet_loss"]

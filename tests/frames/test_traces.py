@@ -5,7 +5,7 @@ import itertools
 import pytest
 
 from bridge.outputs.wire import VirtualWire
-from bridge.patch.wiring import plan_wires
+from bridge.patch.wires.plan import plan_wires
 from bridge.status.readings import WireReading
 from tests.rig import traces
 from tests.rig.node import output, table

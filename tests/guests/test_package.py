@@ -8,7 +8,7 @@ import time
 import pytest
 
 from bridge import __version__
-from bridge.runtime import last_good
+from bridge.runtime.process import last_good
 from tests.conftest import require_tools
 from tests.guests.conftest import PATCH, PI, PROJECT, package
 from tests.rig.node import output, table, until

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from bridge.patch.profiles import PROFILES
+from bridge.patch.reading.profiles import PROFILES
 from tests.end_to_end.test_deploy import DEPLOY
 from tests.rig.node import output
 

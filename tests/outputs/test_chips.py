@@ -4,8 +4,8 @@ import itertools
 
 import pytest
 
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
+from bridge.patch.reading.faults import PatchError
 from tests.outputs.test_pio import carrying, chain
 from tests.rig import desk, show, wire
 from tests.rig.node import output, until

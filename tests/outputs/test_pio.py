@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from bridge.outputs.pio_program import Encoder
-from bridge.patch.wiring import Line
+from bridge.patch.wires.plan import Line
 from tests.rig import desk, pio, show, wire
 from tests.rig.node import output, until
 from tests.simulation import grb

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bridge.outputs.wire import REFRESH_S, VirtualWire
-from bridge.patch.wiring import plan_wires
+from bridge.patch.wires.plan import plan_wires
 from tests.rig import desk
 from tests.rig.node import output, until
 from tests.simulation import Simulation

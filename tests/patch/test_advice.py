@@ -7,10 +7,10 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from bridge.hardware.boards import BOARDS, PI3, PI4, PINS
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
-from bridge.patch.profiles import shipped_chips
-from bridge.patch.wiring import clashes
+from bridge.patch.reading.faults import PatchError
+from bridge.patch.reading.profiles import shipped_chips
+from bridge.patch.wires.plan import clashes
 from bridge.status.report import report
 from tests.rig.node import output
 

@@ -5,7 +5,7 @@ import tomllib
 
 import pytest
 
-from bridge.errors import UsageError
+from bridge.common.errors import UsageError
 from bridge.patch.editing import form
 from bridge.patch.editing.edit import Editor
 from bridge.patch.editing.stored_text import StoredText
@@ -212,3 +212,16 @@ def test_segments_and_supplies_follow_a_name_that_was_empty_or_taken_meanwhile(m
 def test_the_count_of_an_outputs_own_segment_is_from_its_start():
     after = edited(output(pixels=20, start=5), {"output": "chain", "segment": 0, "set": {"pixels": 10}})
     assert tomllib.loads(after)["output"][0]["pixels"] == 14
+
+
+@pytest.mark.parametrize("filler", ["# a note\n", "\n", '# [[output]] it\'s """ [\n'])
+def test_the_text_is_parsed_as_often_however_many_comments_it_has(monkeypatch, filler):
+    def parses(lines):
+        calls, loads = [], tomllib.loads
+        with monkeypatch.context() as patched:
+            patched.setattr(tomllib, "loads", lambda text: calls.append(text) or loads(text))
+            text = 'name = """\n' + "[[output]]\n" * lines + '"""\n[[output]]\npixels = 1\n' + filler * lines
+            assert edited(text, {"table": "output", "set": {"pixels": 2}}) == text.replace("pixels = 1", "pixels = 2")
+        return len(calls)
+
+    assert parses(6000) == parses(3)

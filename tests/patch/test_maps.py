@@ -3,8 +3,8 @@ import json
 import pytest
 
 from bridge.patch import geometry
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
+from bridge.patch.reading.faults import PatchError
 from tests.patch.test_sheet import workbook
 from tests.protocols.test_samples import sample
 from tests.rig.node import output

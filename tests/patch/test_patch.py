@@ -4,9 +4,9 @@ import pytest
 
 from bridge.hardware.boards import BOARDS
 from bridge.hardware.timing import timing
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
-from bridge.patch.profiles import PROFILES, shipped_chips
+from bridge.patch.reading.faults import PatchError
+from bridge.patch.reading.profiles import PROFILES, shipped_chips
 from bridge.status.report import report
 from tests.rig.node import output, table
 

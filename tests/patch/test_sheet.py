@@ -6,8 +6,8 @@ import openpyxl
 import pytest
 
 from bridge.cli.main import main
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
+from bridge.patch.reading.faults import PatchError
 from tests.rig.node import output
 
 CLEAN = "output,name,pixels,universe,address,reverse,dimmer\nchain,Café,1024,2,17,yes,9/1\nchain,B,10,,,no,\n"

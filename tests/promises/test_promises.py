@@ -34,7 +34,7 @@ def test_everything_public_is_still_there(today, surface):
     promised = {commit: set(recorded(commit, "surface").get(surface, ())) for commit in RELEASES}
     assert promised[RELEASES[-1]]
     offered = getattr(today, surface)()
-    assert {commit: each - offered for commit, each in promised.items()} == dict.fromkeys(RELEASES, set())
+    assert {(commit, gone) for commit, each in promised.items() for gone in each - offered} == set()
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,8 @@ import struct
 
 import pytest
 
-from bridge.render.patterns import Pattern
 from bridge.render.power import amps
+from bridge.show.patterns import Pattern
 from bridge.status.readings import WireReading
 from tests.rig import desk
 from tests.rig.node import output, table
@@ -170,7 +170,7 @@ def test_locate_flashes_within_the_limit_until_normal_or_for_a_minute(simulate):
 
 def test_locate_outlives_a_reload_and_leaves_a_test_running(simulate):
     sim = simulate(ONE)
-    sim.engine.renderer.start_test(Pattern("red"), None, None, 600, sim.now)
+    sim.engine.show.overlays.start_test(Pattern("red"), None, None, 600, sim.now)
     sim.take(desk.art_address(0x04))
     sim.repatch(ONE)
     assert sim.settled() == [96] * 6

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bridge.patch.faults import PatchError
+from bridge.patch.reading.faults import PatchError
 from bridge.protocols import ddp
 from bridge.status import snapshot
 from bridge.status.report import report

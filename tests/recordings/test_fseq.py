@@ -7,6 +7,7 @@ import tracemalloc
 import pytest
 import zstandard
 
+from bridge.common.errors import BridgeError
 from bridge.recordings import fseq, writer
 from bridge.recordings.folder import Folder, is_name
 from tests.protocols.test_samples import sample
@@ -87,7 +88,7 @@ def test_one_huge_block_is_streamed(kind):
 
 def test_a_recording_is_whole_after_every_write_and_another_reader_agrees(tmp_path, monkeypatch):
     path, frames, seen, write = tmp_path / "r.fseq", counting(24, 1536), [], os.pwrite
-    monkeypatch.setattr(writer, "_commits_in", lambda block: 1 if block < 2 else 3)
+    monkeypatch.setattr(writer, "_least_frames", lambda block: 0 if block < 2 else 12)
     monkeypatch.setattr(os, "pwrite", lambda *args: [write(*args), seen.append(path.read_bytes())][0])
     with path.open("xb", buffering=0) as file:
         recording = writer.Writer(file, [1, 2, 9], 7)
@@ -124,3 +125,25 @@ def test_a_number_finds_its_recording(tmp_path):
 def test_a_name_from_a_mac_is_found_as_it_is_typed(tmp_path):
     (stored := tmp_path / "Cafe\u0301.fseq").touch()
     assert Folder(tmp_path).file("Caf\u00e9") == stored
+
+
+def test_frames_reach_the_card_before_the_header_counts_them(tmp_path, monkeypatch):
+    steps = []
+    with (tmp_path / "r.fseq").open("xb", buffering=0) as file:
+        recording = writer.Writer(file, [1], 7)
+        monkeypatch.setattr(os, "pwrite", lambda _, data, at: steps.append(at) or len(data))
+        monkeypatch.setattr(os, "fsync", lambda _: steps.append("sync"))
+        recording.add(bytes(512))
+        recording.commit()
+    assert steps[0] > 32_000 and steps[1:] == ["sync", 32, 14, "sync"]
+
+
+def test_a_recording_may_last_21_hours_however_often_it_is_committed(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    monkeypatch.setattr(os, "pwrite", lambda _, data, at: len(data))
+    with (tmp_path / "r.fseq").open("xb", buffering=0) as file, pytest.raises(BridgeError, match="no longer recording"):
+        recording = writer.Writer(file, [1], 7)
+        for _ in range(100_000):
+            recording._added += 45  # as the recorder commits, a little more often than once a second
+            recording.commit()
+    assert 21 < recording.frames * writer.STEP_MS / 3_600_000 < 22

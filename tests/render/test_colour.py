@@ -3,8 +3,8 @@ import random
 import numpy as np
 import pytest
 
-from bridge.errors import UsageError
-from bridge.render.patterns import Pattern
+from bridge.common.errors import UsageError
+from bridge.show.patterns import Pattern
 from tests.rig.node import output, table
 
 MODELS = {"ws2815": (2.1, 12, max), "ws2812b": (0.6, 20, sum), "sk6812-rgbw": (1.0, 20, sum)}
@@ -137,7 +137,7 @@ def test_a_supply_that_feeds_one_segment_dims_only_that(simulate):
 
 
 def start(sim, name, number=1, segment=None, output=None):
-    sim.engine.renderer.start_test(Pattern(name, number), output, segment, 5, sim.now)
+    sim.engine.show.overlays.start_test(Pattern(name, number), output, segment, 5, sim.now)
     sim.step()
 
 
@@ -189,7 +189,7 @@ def test_a_pattern_outlives_a_reload_unless_its_pixel_has_gone(simulate):
     sim.repatch(output(pixels=15))
     assert sim.settled() == [0] * 42 + [255] * 3
     sim.repatch(output(pixels=10))
-    assert sim.engine.renderer.chains["chain"].override is None
+    assert sim.engine.show.overlays.tests == {}
 
 
 @pytest.mark.parametrize("chip", MODELS)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from bridge.patch.chart import EFFECTS, Block
-from bridge.patch.faults import PatchError
 from bridge.patch.load import load
+from bridge.patch.reading.faults import PatchError
 from bridge.render import effects
 from tests.rig import desk
 from tests.rig.node import output, table

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from bridge.patch.faults import PatchError
-from bridge.render.patterns import Pattern
+from bridge.patch.reading.faults import PatchError
+from bridge.show.patterns import Pattern
 from bridge.status.report import report
 from tests.rig.node import output, table
 from tests.simulation import Simulation
@@ -183,7 +183,7 @@ def test_a_segments_order_costs_nothing_and_test_patterns_follow_it(tmp_path):
     sim = Simulation(tmp_path / "p.toml", patch)
     assert sim.engine.renderer.chains["chain"].table is not None
     for pattern, shown in ((Pattern("red"), [0, 255, 0, 255, 0, 0]), (Pattern("order", 1), [128, 0, 0, 128, 0, 0])):
-        sim.engine.renderer.start_test(pattern, None, None, 5, sim.now)
+        sim.engine.show.overlays.start_test(pattern, None, None, 5, sim.now)
         sim.step()
         assert sim.settled() == shown
 

@@ -65,6 +65,11 @@ def boot(root: Path, board_name: str = "pi4", spi_bufsiz: int = 65536, quirks: s
         **{f"sys/class/dma/dma0chan{index}/in_use": b"1\n" for index in range(len(board.kernel_dma))},
         **({"dev/pio0": b""} if board_name == "pi5" else {}),
         "proc/sys/kernel/osrelease": b"6.12.47+rpt-rpi-v8\n",
+        "sys/class/thermal/thermal_zone0/temp": b"47225\n",
+        "sys/class/hwmon/hwmon0/name": b"cpu_thermal\n",
+        "sys/class/hwmon/hwmon1/name": b"rpi_volt\n",
+        "sys/class/hwmon/hwmon1/in0_lcrit_alarm": b"0\n",
+        "sys/devices/platform/soc/soc:firmware/get_throttled": b"0\n",
         "quirks": quirks.encode(),
     }
     for name, content in files.items():

@@ -15,12 +15,19 @@ from typing import Any
 
 import tomlkit
 
-from bridge.errors import UsageError
-from bridge.patch import values
+from bridge.common.errors import UsageError
 from bridge.patch.editing.form import TABLES, typed
-from bridge.patch.schema import MappingTable
+from bridge.patch.reading import values
+from bridge.patch.reading.schema import MappingTable
 
 _HEADING = re.compile(r"""[ \t]*\[\[?[ \t]*["']?([\w-]+)["']?[ \t]*\]\]?[ \t]*(#.*)?\r?$""")
+# Strings of the four kinds, and comments, inside which nothing counts; then brackets and the end of a line.
+_TOKEN = re.compile(
+    r'"""(?:[^"\\]|\\[\s\S]|"{1,2}(?!"))*+"{3,5}'
+    r"|'''(?:[^']|'{1,2}(?!'))*+'{3,5}"
+    r'|"(?:[^"\\]|\\.)*+"'
+    r"|'[^']*'|#.*|[\[\]{}\n]"
+)
 _LINE = re.compile(r"[^\r\n]+")
 _LISTED = "output", "segment"
 
@@ -222,25 +229,26 @@ def _folded(name: object) -> str:
 
 
 def _split(text: str) -> Iterator[_Table]:
-    kind, lines = "", list[str]()
-    for line in re.findall(r".*\n|.+", text):
-        if (heading := _HEADING.match(line.rstrip("\n"))) and _is_whole("".join(lines)):  # or it is inside a value
-            yield _table(kind, lines)
-            kind, lines = heading[1].lower(), []
-        lines.append(line)
-    yield _table(kind, lines)
+    """Of valid TOML."""
+    kind, own, after = "", list[str](), list[str]()
+    for statement in _statements(text):
+        if heading := _HEADING.match(statement.rstrip("\n")):
+            yield _Table(kind, "".join(own), "".join(after))
+            kind, own, after = heading[1].lower(), [], []
+        after.append(statement)
+        if statement.strip()[:1] not in ("", "#"):
+            own += after
+            after = []
+    yield _Table(kind, "".join(own), "".join(after))
 
 
-def _is_whole(text: str) -> bool:
-    try:
-        tomllib.loads(text)
-    except ValueError:
-        return False
-    return True
-
-
-def _table(kind: str, lines: list[str]) -> _Table:
-    end = len(lines)
-    while end and lines[end - 1].strip()[:1] in ("", "#") and _is_whole("".join(lines[: end - 1])):
-        end -= 1
-    return _Table(kind, "".join(lines[:end]), "".join(lines[end:]))
+def _statements(text: str) -> Iterator[str]:
+    """Its lines, but with those of one string or list joined. Each character is read once, however long the text."""
+    start = depth = 0
+    for token in _TOKEN.finditer(text):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if token[0] == "\n" and not depth:
+            yield text[start : token.end()]
+            start = token.end()
+    if start < len(text):
+        yield text[start:]

@@ -4,9 +4,17 @@ import functools
 import re
 from typing import Any
 
-from bridge.errors import UsageError
-from bridge.patch.profiles import shipped_chips
-from bridge.patch.schema import InputTable, MappingTable, OutputTable, PlaybackTable, SegmentTable, Table, TopTable
+from bridge.common.errors import UsageError
+from bridge.patch.reading.profiles import shipped_chips
+from bridge.patch.reading.schema import (
+    InputTable,
+    MappingTable,
+    OutputTable,
+    PlaybackTable,
+    SegmentTable,
+    Table,
+    TopTable,
+)
 
 TABLES: dict[str, type[Table]] = {
     "": TopTable,

@@ -2,8 +2,8 @@
 
 import re
 
-from bridge.patch.faults import WEB_KEYS
-from bridge.patch.files import WEB_TABLE
+from bridge.patch.reading.faults import WEB_KEYS
+from bridge.patch.reading.files import WEB_TABLE
 
 _STRING = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*\''''
 _UNCLOSED = r"""["'][^\r\n]*"""

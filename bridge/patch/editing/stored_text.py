@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 
 from bridge.patch.editing.hidden_token import HiddenToken
-from bridge.patch.files import STRAY_BYTES, evident_encoding
+from bridge.patch.reading.files import STRAY_BYTES, evident_encoding
 
 _LINE = re.compile(r"[^\r\n]*(?:\r+\n?|\n)|[^\r\n]+")
 _ODD_ENDING = re.compile(r"\r{2,}\n?|\r(?!\n)")

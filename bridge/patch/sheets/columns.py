@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 from pydantic import ValidationError
 
-from bridge.patch import words
-from bridge.patch.faults import Faults, Place
-from bridge.patch.schema import SegmentTable
+from bridge.patch.reading import synonyms
+from bridge.patch.reading.faults import Faults, Place
+from bridge.patch.reading.schema import SegmentTable
 
-KEYS = {words.plain(key): key for key in SegmentTable.model_fields}
+KEYS = {synonyms.plain(key): key for key in SegmentTable.model_fields}
 LAST_SLOT = "info: last slot"  # marks a sheet that we exported
 _NOTE_COLUMNS = ("note", "comment", "info", "remark")
 # Skipping a column that was meant as one of these would quietly move pixels, so a near miss is refused.
@@ -29,8 +29,8 @@ _LATER_WORDS = "direction", "dir", "datadirection", "backwards", "patch", "first
 
 
 def key_of(heading: str) -> str | None:
-    word = words.plain(heading)
-    key = KEYS.get(word) or words.ALIASES.get(word)
+    word = synonyms.plain(heading)
+    key = KEYS.get(word) or synonyms.ALIASES.get(word)
     return key if key in SegmentTable.model_fields else None
 
 
@@ -41,23 +41,23 @@ class Column:
 
     @property
     def is_alias(self) -> bool:
-        return words.plain(self.heading) not in KEYS
+        return synonyms.plain(self.heading) not in KEYS
 
     @property
     def is_optional(self) -> bool:
         """Whether it is skipped if its cells make the patch wrong. Under the key's exact name they are refused."""
-        is_later = self.key.startswith(_LATER_KEYS) or words.plain(self.heading) in _LATER_WORDS
-        return is_later and self.heading != self.key and words.plain(self.heading) != "name"
+        is_later = self.key.startswith(_LATER_KEYS) or synonyms.plain(self.heading) in _LATER_WORDS
+        return is_later and self.heading != self.key and synonyms.plain(self.heading) != "name"
 
     def value(self, cell: str) -> str:
-        return _DIRECTIONS.get(words.plain(cell), cell) if self.key == "reverse" else cell
+        return _DIRECTIONS.get(synonyms.plain(cell), cell) if self.key == "reverse" else cell
 
     def fits(self, cell: str) -> bool:
-        word = words.plain(self.heading)
+        word = synonyms.plain(self.heading)
         if self.key == "map":
             return cell.lower().endswith((".csv", ".txt", ".xlsx", ".xmodel", ".json"))
         if self.key == "reverse" and "dir" in word:  # 0 and 1 do not say which way is which
-            return words.plain(cell) in _DIRECTIONS
+            return synonyms.plain(cell) in _DIRECTIONS
         if word == "patch":  # a plain number may be a socket's
             return bool(re.search(r"\d ?[/.] ?\d", cell))
         with contextlib.suppress(ValidationError):
@@ -87,14 +87,14 @@ def read_header(
             columns[at] = column
     absent = [key for key in KEYS.values() if all(each.key != key for each in columns.values())]
     for at, heading in enumerate(headings):
-        if at not in found and (word := words.plain(heading)) and not word.startswith(_NOTE_COLUMNS):
+        if at not in found and (word := synonyms.plain(heading)) and not word.startswith(_NOTE_COLUMNS):
             _unknown(heading, absent, place, faults)
     return columns
 
 
 def _doubt(column: Column, cells: list[str], headings: list[str]) -> str:
     """Why the column is not what its heading seems to say."""
-    key, word = column.key, words.plain(column.heading)
+    key, word = column.key, synonyms.plain(column.heading)
     if word == "rotate" and _ANGLES.issuperset(cells) and set(cells) - {"0"}:
         return 'seems to hold degrees (head it "rotate pixels" if it counts pixels)'
     if key == "panel" and cells and "width" not in map(key_of, headings):
@@ -118,15 +118,15 @@ def _doubt(column: Column, cells: list[str], headings: list[str]) -> str:
 
 
 def _unknown(heading: str, absent: list[str], place: Place, faults: Faults) -> None:
-    word = words.plain(heading)
+    word = synonyms.plain(heading)
     guarded = [key for key in _GUARDED_KEYS if key in absent and not re.search("(ip|ipv4|mac)addr", word)]
     related = (key for key in guarded if key in word or (len(word) > 2 and key.startswith(word)))
-    key = words.DOUBTFUL.get(word) or next(related, None)
-    if key in guarded and (misspelt := difflib.get_close_matches(word, words.ALIASES, n=1, cutoff=0.85)):
-        alias_of = words.ALIASES[misspelt[0]]
+    key = synonyms.DOUBTFUL.get(word) or next(related, None)
+    if key in guarded and (misspelt := difflib.get_close_matches(word, synonyms.ALIASES, n=1, cutoff=0.85)):
+        alias_of = synonyms.ALIASES[misspelt[0]]
         key = alias_of if alias_of in guarded else key
-    if meant := (words.hint(key) * (key in guarded) if key else words.suggest(word, guarded, likeness=0.75)):
+    if meant := (synonyms.hint(key) * (key in guarded) if key else synonyms.suggest(word, guarded, likeness=0.75)):
         faults.add(place, None, f'unknown column "{heading[:60]}"{meant} To have it skipped, begin it with "note"')
     else:
-        meant = "" if key else words.suggest(word, absent, likeness=0.8)
+        meant = "" if key else synonyms.suggest(word, absent, likeness=0.8)
         faults.warn(place, None, f'the column "{heading[:60]}" is not a segment key, and is skipped{meant}')

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Collection
 
-from bridge.dmx import SLOTS
-from bridge.patch.cells import UNSOLVED, Merged
-from bridge.patch.faults import Faults, Place
-from bridge.patch.values import whole_or_zero
+from bridge.common.dmx import SLOTS
+from bridge.patch.reading.cell_marks import UNSOLVED, Merged
+from bridge.patch.reading.faults import Faults, Place
+from bridge.patch.reading.values import whole_or_zero
 
 _DITTO = {'"', "''", "\u3003", "\u201d"}
 _TOTAL = re.compile(r"(sub[ -]?|grand )?(totals?|sum)( pixels| leds)?:?", re.IGNORECASE)

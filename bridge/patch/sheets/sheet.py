@@ -6,12 +6,12 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
-from bridge.patch import cells, words
-from bridge.patch.faults import Faults, Place
-from bridge.patch.files import read_text
-from bridge.patch.schema import SegmentTable
+from bridge.patch.reading import cells, synonyms
+from bridge.patch.reading.faults import Faults, Place
+from bridge.patch.reading.files import read_text
+from bridge.patch.reading.schema import SegmentTable
+from bridge.patch.sheets.ambiguous_columns import doubts
 from bridge.patch.sheets.columns import KEYS, LAST_SLOT, Column, key_of, read_header
-from bridge.patch.sheets.doubts import doubts
 from bridge.patch.sheets.rows import RowReader
 
 Rows = list[list[str]]
@@ -81,7 +81,7 @@ class Sheet:
 
     def _headers(self, path: Path, tables: dict[str, Rows]) -> list[tuple[int, str]]:
         """The header's row in each table that has one. The keys' own names count before other words for them."""
-        for read in (lambda cell: KEYS.get(words.plain(cell)), key_of):
+        for read in (lambda cell: KEYS.get(synonyms.plain(cell)), key_of):
             found = []
             for title, rows in tables.items():
                 keys = ({read(cell) for cell in row[:1000]} for row in rows[:_HEADER_WITHIN_ROWS])
@@ -99,7 +99,7 @@ class Sheet:
     ) -> Iterator[Place]:
         rows = RowReader(self._faults, self._outputs)
         # A leading column with no heading is a row number; anywhere else the cells have slipped.
-        headed = next(index for index, heading in enumerate(headings) if words.plain(heading))
+        headed = next(index for index, heading in enumerate(headings) if synonyms.plain(heading))
         for number, row in body.items():
             place = Place(path, f"row {number}")
             if self._delimiter and (doubt := _slip(row, len(headings), self._delimiter)):
@@ -124,8 +124,8 @@ def _nearest(rows: Iterable[list[str]]) -> str:
     for row in rows:
         for key, other in itertools.permutations(SegmentTable.required):
             if key in map(key_of, row[:1000]) and len(row) > 1:
-                doubtful = [cell for cell in row if words.DOUBTFUL.get(words.plain(cell)) == other]
-                cause = f'; it has "{doubtful[0][:60]}"{words.hint(other)}' if doubtful else ""
+                doubtful = [cell for cell in row if synonyms.DOUBTFUL.get(synonyms.plain(cell)) == other]
+                cause = f'; it has "{doubtful[0][:60]}"{synonyms.hint(other)}' if doubtful else ""
                 return f"; one row names {key} but not {other}{cause}"
     return ""
 
@@ -136,7 +136,7 @@ def _is_filler(row: list[str], headings: list[str]) -> bool:
     if not filled or (len(filled) == 1 and filled[0].startswith("#")):
         return True
     pairs = zip(row, headings, strict=False)
-    return len(row) == len(headings) and all(words.plain(cell) == words.plain(heading) for cell, heading in pairs)
+    return len(row) == len(headings) and all(synonyms.plain(cell) == synonyms.plain(heading) for cell, heading in pairs)
 
 
 def _slip(row: list[str], width: int, delimiter: str) -> str | None:

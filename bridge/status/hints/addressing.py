@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Set
 
-from bridge.dmx import artnet_notation
+from bridge.common.dmx import artnet_notation
+from bridge.common.text import name_universes, runs
 from bridge.engine import Engine
 from bridge.patch.model import Patch, address_of
 from bridge.status.hints.hint import Cause, Changes, Hint, in_input, in_segment
 from bridge.status.hints.silence import Silence, sightings
 from bridge.status.readings import Readings
 from bridge.status.sources import who
-from bridge.text import name_universes, runs
 
 QUIET_START_S = 3.0  # idle universes repeat only once a second, or every four
 PREVIEW_S = 2.5

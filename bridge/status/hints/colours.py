@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from bridge.engine import Engine
 from bridge.patch.model import Patch
 from bridge.status.hints.hint import Hint, in_segment
@@ -26,7 +28,7 @@ class OtherColours:
             if _repeats(levels, len(segment.channels)) and not _repeats(levels, 1):  # one colour, as patched
                 del self._unproved[key]
             # Red, green, blue and yellow in turn light every fourth slot too.
-            elif _has_rhythm(levels, len(sent)) and (
+            elif (_has_rhythm(levels, len(sent)) or _is_smoother(levels, len(sent), len(segment.channels))) and (
                 _repeats(levels, len(sent)) or not _repeats(levels, _FOUR_RGB_PIXELS)
             ):
                 name, sender = segment.name or output.name, who(engine.merger.universes[number].winners[0].header)
@@ -39,6 +41,13 @@ class OtherColours:
 
 def _repeats(levels: bytes, period: int) -> bool:
     return levels[period:] == levels[:-period]
+
+
+def _is_smoother(levels: bytes, period: int, than: int) -> bool:
+    """A gradient or a rainbow changes little from pixel to pixel, but only if the pixels have their true length."""
+    values = np.frombuffer(levels, np.uint8).astype(int)
+    own, other = (np.abs(values[each:] - values[:-each]).mean() for each in (period, than))
+    return bool(other > 32 and own < other / 5)
 
 
 def _has_rhythm(levels: bytes, period: int) -> bool:

@@ -19,6 +19,10 @@ class Hint:
     fix: str
     changes: Changes = ()  # that carry out the fix
 
+    @property
+    def key(self) -> tuple[str, object]:
+        return self.code, self.subject
+
 
 class Cause(NamedTuple):
     """Why levels do not arrive: the hint's code, what was seen, and the remedy."""

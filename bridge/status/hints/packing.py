@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Literal
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
 from bridge.engine import Engine
 from bridge.patch.model import Output, Patch, Segment, address_of
 from bridge.status.hints.hint import Hint, in_segment
@@ -24,8 +25,9 @@ class _Seam:
     span: bool
     universe: int
     footprint: int
+    first: int  # the segment's first slot in that universe
     tail: slice  # the slots that whole-pixel packing leaves empty
-    cleared: bool = False  # they have been lit, so the desk does fill its universes
+    cleared: bool = False  # the levels have shown that the desk packs as the patch does
 
 
 class Packing:
@@ -43,49 +45,88 @@ class Packing:
                 spare = (SLOTS - offset) % segment.footprint
                 if (
                     spare
+                    and offset + 2 * segment.footprint <= SLOTS
                     and not segment.pixels_per_universe
                     and number not in controlled
                     and (segment.span or ends[number] <= SLOTS - spare)
                 ):
                     self._seams.append(
-                        _Seam(output, segment.span, number, segment.footprint, slice(SLOTS - spare, SLOTS))
+                        _Seam(output, segment.span, number, segment.footprint, offset, slice(SLOTS - spare, SLOTS))
                     )
 
     def hints(self, engine: Engine) -> Iterator[Hint]:
-        suspects = {seam.output.name: seam for seam in reversed(self._seams) if self._is_suspect(seam, engine)}
-        cleared = {seam.output.name for seam in self._seams if seam.cleared}
-        for name, seam in suspects.items():
-            if seam.span and name in cleared:
-                continue
-            whole = SLOTS // seam.footprint * seam.footprint
-            desk, patch = (whole, SLOTS) if seam.span else (SLOTS, whole)
-            message = (
-                f'The desk seems to pack {desk} slots into a universe, but "{name}" is patched for {patch}: '
-                f"the end of universe {seam.universe} is {'empty' if seam.span else 'lit'}. Colours shift from there."
-            )
-            fix = (
-                f"Set span = {str(not seam.span).lower()} in the patch, or have the desk send {patch} slots a universe."
-            )
-            spanning = (each for each in seam.output.segments if each.universes[1:])
-            changes = tuple(in_segment(seam.output, each, span=not seam.span)[0] for each in spanning)
-            yield Hint("packing", name, "warning", message, fix, changes)
+        verdicts = [(seam, _judge(seam, engine)) for seam in self._seams]
+        cleared = {seam.output.name for seam in self._seams if seam.cleared and seam.span}
+        told = set(cleared)
+        for wanted in ("sure", "possible"):
+            for seam, verdict in verdicts:
+                if verdict == wanted and seam.output.name not in told:
+                    told.add(seam.output.name)
+                    yield _other_packing(seam) if verdict == "sure" else _lit_tail(seam)
 
-    @staticmethod
-    def _is_suspect(seam: _Seam, engine: Engine) -> bool:
-        universes = engine.merger.universes
-        levels = winning_levels(engine, seam.universe)
-        lit = any(levels[seam.tail])
-        if not seam.span:
-            return lit
-        seam.cleared |= lit
-        if seam.cleared or not levels:
-            return False
-        following = universes[seam.universe + 1]
-        if len(levels) <= seam.tail.start and following.sources:
-            return len(levels) > int(seam.tail.start) - seam.footprint
-        # Dark slots prove nothing unless the same colours are lit in the pixels on both sides.
-        before = slice(seam.tail.start - seam.footprint, SLOTS - seam.footprint)
-        return any(levels[before]) and bool(following.levels[: 2 * seam.footprint].any())
+
+def _other_packing(seam: _Seam) -> Hint:
+    name, whole = seam.output.name, SLOTS // seam.footprint * seam.footprint
+    desk, patch = (whole, SLOTS) if seam.span else (SLOTS, whole)
+    message = (
+        f'The desk seems to pack {desk} slots into a universe, but "{name}" is patched for {patch}: '
+        f"the end of universe {seam.universe} is {'empty' if seam.span else 'lit'}. Colours shift from there."
+    )
+    fix = f"Set span = {str(not seam.span).lower()} in the patch, or have the desk send {patch} slots a universe."
+    spanning = (each for each in seam.output.segments if each.universes[1:])
+    changes = tuple(in_segment(seam.output, each, span=not seam.span)[0] for each in spanning)
+    return Hint("packing", name, "warning", message, fix, changes)
+
+
+def _lit_tail(seam: _Seam) -> Hint:
+    name = seam.output.name
+    message = (
+        f'The desk lights the end of universe {seam.universe}, from slot {seam.tail.start + 1}, which "{name}" skips.'
+    )
+    fix = (
+        "That is fine if another fixture is there. If the strip's colours shift from there on, compare the desk's "
+        "first address, its colours and its slots a universe with the patch's address, channels and span."
+    )
+    return Hint("packing", name, "info", message, fix)
+
+
+def _judge(seam: _Seam, engine: Engine) -> Literal["sure", "possible"] | None:
+    """Whether the desk packs its universes the other way."""
+    levels, following = winning_levels(engine, seam.universe), winning_levels(engine, seam.universe + 1)
+    is_lit = any(levels[seam.tail])
+    if seam.span:
+        seam.cleared |= is_lit
+        return "sure" if not seam.cleared and _skips_tail(seam, levels, following) else None
+    if seam.cleared or not is_lit:
+        return None
+    # Neighbouring pixels are mostly alike. So read the next pixel both ways, and see which goes on from the last.
+    step, tail = seam.footprint, levels[seam.tail].ljust(SLOTS - seam.tail.start, b"\0")
+    last = levels[seam.tail.start - step : seam.tail.start]
+    following = following.ljust(2 * step, b"\0")
+    spanned = _distance(last * 2, (tail + following)[: 2 * step])
+    whole = _distance(last * 2, following[: 2 * step])
+    if 2 * spanned < whole:
+        return "sure"
+    if 2 * whole < spanned:
+        seam.cleared = any(last) and whole == 0
+        return None
+    # Pixels that begin a slot or two late run into the tail as well, and leave the first slot dark.
+    begins_late = not levels[seam.first] and levels[seam.first + step] and not tail[-1]
+    return None if begins_late else "possible"
+
+
+def _distance(one: bytes, other: bytes) -> int:
+    return sum(abs(a - b) for a, b in zip(one, other, strict=False))
+
+
+def _skips_tail(seam: _Seam, levels: bytes, following: bytes) -> bool:
+    if not levels:
+        return False
+    if len(levels) <= seam.tail.start and following:
+        return len(levels) > int(seam.tail.start) - seam.footprint
+    # Dark slots prove nothing unless the same colours are lit in the pixels on both sides.
+    before = slice(seam.tail.start - seam.footprint, SLOTS - seam.footprint)
+    return any(levels[before]) and any(following[: 2 * seam.footprint])
 
 
 class ShortUniverses:

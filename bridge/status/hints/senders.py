@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from bridge.common.text import name_universes
 from bridge.engine import Engine
 from bridge.merge.source import Source
 from bridge.protocols import TITLES
 from bridge.status.hints.hint import LINGER_S, Hint, in_input
 from bridge.status.hints.two_protocols import OneApart
 from bridge.status.sources import SourceView, sources_on, who
-from bridge.text import name_universes
 
 _KEEP_MULTICAST = "Sync mostly goes by multicast, which a switch that snoops IGMP stops unless it has a querier."
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from bridge.common.text import name_universes
 from bridge.engine import Engine
 from bridge.protocols import TITLES
 from bridge.protocols.sightings import Kind, Sighting
@@ -10,7 +11,6 @@ from bridge.status.hints import subnets
 from bridge.status.hints.hint import Cause, in_input
 from bridge.status.readings import Overheard, Readings
 from bridge.status.sources import who
-from bridge.text import name_universes
 
 _FRESH_S = 4.5  # an Art-Net desk may repeat a still look only every four seconds
 _REPEATED_S = 1.0  # `monitor --nodes` polls once; a desk goes on

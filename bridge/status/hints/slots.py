@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.dmx import SLOTS
+from bridge.common.dmx import SLOTS
+from bridge.common.text import name_universes
 from bridge.engine import Engine
 from bridge.merge.universe import Universe
 from bridge.patch.model import Output, Patch, address_of
 from bridge.status.hints.hint import Hint, in_segment
 from bridge.status.sources import who
-from bridge.text import name_universes
 
 
 def _stretch(slots: NDArray[np.bool_]) -> str:
@@ -51,7 +51,8 @@ class PatchedSlots:
         chains = engine.renderer.chains.values()
         if unlit := [chain.output for chain in chains if not chain.was_lit]:
             explained.update(*(chain.universes for chain in chains if chain.was_lit))
-            yield from self._lit_beside(engine, unlit, explained)
+            others_work = len(unlit) < len(chains)
+            yield from self._lit_beside(engine, unlit, explained, others_work)
 
     def _is_short(self, universe: Universe) -> bool:
         number, sources = universe.number, universe.sources.values()
@@ -85,7 +86,9 @@ class PatchedSlots:
         fix = f"Have the desk send at least {self._needed[short[0]]} slots, or correct address and pixels in the patch."
         yield Hint("short_packets", None, "warning", message, fix)
 
-    def _lit_beside(self, engine: Engine, unlit: list[Output], explained: set[int]) -> Iterator[Hint]:
+    def _lit_beside(
+        self, engine: Engine, unlit: list[Output], explained: set[int], others_work: bool
+    ) -> Iterator[Hint]:
         for output in unlit:
             for number in sorted(output.universes - explained):
                 universe, pixels = engine.merger.universes[number], self._pixels[number]
@@ -96,12 +99,19 @@ class PatchedSlots:
                         f"{who(universe.winners[0].header)} lights {_stretch(beside)} of universe {number}, but "
                         f'"{output.name}" takes {_stretch(pixels)} there, and has had only zeros.'
                     )
-                    fix = "If those are meant for it, make its address in the patch agree with the desk's."
+                    fix = (
+                        "That is fine if those are other fixtures, and it is not in use yet. If they are meant for it, "
+                        "make its address in the patch agree with the desk's."
+                    )
                     segment, first = output.segments[0], int(np.flatnonzero(beside)[0]) + 1
                     # Only a pixel's first colour gives the address away, so all of the segment must be lit.
                     is_sure = len(output.segments) == len(segment.universes) == 1 and beside.sum() == pixels.sum()
+                    if others_work and not is_sure:
+                        continue
                     changes = in_segment(output, segment, universe=number, address=first) if is_sure else ()
-                    yield Hint("lit_beside", None, "warning", message, fix, changes)
+                    yield Hint(
+                        "lit_beside", None, "warning" if is_sure and not others_work else "info", message, fix, changes
+                    )
                     return
 
 

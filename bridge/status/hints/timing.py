@@ -1,16 +1,17 @@
-"""Hints about when a sender's packets come: out of order, in bunches, not at all, or too seldom."""
+"""Hints about when a sender's packets come: out of order, in bunches, not at all, too seldom or too often."""
 
 from collections.abc import Iterator
 
+from bridge.common.text import name_universes
 from bridge.engine import Engine
 from bridge.status.hints.hint import Hint, in_output
-from bridge.status.readings import Rates
+from bridge.status.readings import Rates, Readings
 from bridge.status.sources import who
 from bridge.streams.slow import Return, is_slow
-from bridge.text import name_universes
 
 _LATE_SHARE = 0.05
 _SLOW_LINGER_S = 60.0
+_SKIPPED_SHARE, _FULL_SHARE = 0.05, 0.95
 
 
 def late_packets(engine: Engine, rates: Rates) -> Iterator[Hint]:
@@ -57,6 +58,22 @@ def bunched_frames(engine: Engine, now: float) -> Iterator[Hint]:
             )
             yield Hint("bunched_frames", None, "warning", message, fix)
             return
+
+
+def fast_desk(engine: Engine, readings: Readings, rates: Rates) -> Iterator[Hint]:
+    for name, wire in readings.wires.items():
+        fps, skipped = rates["frames", name], rates["skipped", name]
+        # A hiccup skips frames too, but only a fast desk keeps the wire full meanwhile.
+        is_outrun = skipped > _SKIPPED_SHARE * fps and fps * wire.frame_s > _FULL_SHARE
+        chain = engine.renderer.chains[name]
+        is_desks = not (engine.show.playing or chain.overlays or chain.is_on_beat)
+        if is_outrun and is_desks and not wire.fault:
+            message = (
+                f'The desk is faster than the chain: "{name}" gets {fps + skipped:.0f} frames a second and its '
+                f"wire carries {fps:.0f}. The others are skipped."
+            )
+            fix = f"For even motion set the desk to {int(1 / wire.frame_s)} Hz or less, or split the chain."
+            yield Hint("desk_too_fast", name, "info", message, fix)
 
 
 def slow_universes(engine: Engine, now: float) -> dict[int, Return]:

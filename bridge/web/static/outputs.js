@@ -3,7 +3,7 @@ import { button, byId, bytes, figure, fill, make, tag } from "./dom.js";
 import { Picture } from "./picture.js";
 
 const SLOTS = 512;
-const STILL_FPS = 1.5; // a picture that does not change is only repeated, and its "1 fps" would look like a fault
+const SHOWING = { recording: "Recording", look: "Look" };
 const LOSS = { hold: "Lost: holding", black: "Lost: black", fade: "Lost: fade" };
 const POINT = matchMedia("(hover: none)").matches ? "Tap" : "Point at";
 const opened = new Set();
@@ -16,7 +16,7 @@ export function buildOutputs(outputs, layouts) {
   if (outputs.length === 1 && !cards.length) opened.add(outputs[0].name);
   pointed = null;
   cards = outputs.map((output, index) => {
-    const card = { output, tags: make("span", "tags"), rate: make("span", "quiet rate"), readout: make("p"), figures: make("dl", "figures"), fixtures: make("div") };
+    const card = { output, tags: make("span", "tags"), rate: make("span", "quiet rate"), reason: make("p", "quiet reason"), readout: make("p"), figures: make("dl", "figures"), fixtures: make("div") };
     card.picture = new Picture(make("div", "picture"), output, layouts[index], (pixel) => { pointed = { card, pixel }; });
     card.toggle = button(make("span", "name", output.name), () => setOpen(card, !opened.has(output.name)));
     card.toggle.append(card.tags, card.rate);
@@ -24,7 +24,7 @@ export function buildOutputs(outputs, layouts) {
     const change = Object.assign(make("a", "", "Change"), { href: `#patch/${encodeURIComponent(output.name)}` });
     const test = Object.assign(make("a", "", "Test"), { href: "#tests", onclick: () => { byId("target").value = output.name; } });
     card.detail = make("div", "detail", card.readout, card.figures, card.fixtures, make("p", "links", make("span", "quiet", about), test, change));
-    card.element = make("article", "card tile", make("h2", "", card.toggle), card.picture.element, card.detail);
+    card.element = make("article", "card tile", make("h2", "", card.toggle), card.picture.element, card.reason, card.detail);
     card.picture.element.addEventListener("click", () => opened.has(output.name) || setOpen(card, true));
     setOpen(card, opened.has(output.name));
     return card;
@@ -73,10 +73,14 @@ export function showOutputs({ status }) {
       output.test && ["Test", "warning"],
       output.loss && [LOSS[output.loss], "warning"],
       output.limiting && ["Limiting", "warning"],
+      output.showing === "held" && !output.loss && ["Held", "warning"],
       !output.frames && ["No data", status.outputs.some((each) => each.frames) ? "warning" : ""],
+      SHOWING[output.showing] && [SHOWING[output.showing], ""],
     ].filter(Boolean);
+    fill(card.reason, output.reason);
     fill(card.tags, ...states.slice(0, card.detail.hidden ? 1 : undefined).map((state) => tag(...state)));
-    fill(card.rate, (!states.length || !card.detail.hidden) && (output.fps < STILL_FPS ? "still" : `${Math.round(output.fps)} fps`));
+    // A picture that does not change is only repeated, and its "1 fps" would look like a fault.
+    fill(card.rate, (!states.length || !card.detail.hidden) && (output.light === "moving" ? `${Math.round(output.fps)} fps` : output.light));
     for (const tone of ["error", "warning"]) card.element.classList.toggle(tone, states[0]?.[1] === tone);
     if (card.detail.hidden) return;
     const over = output.frame_ms > output.budget_ms;

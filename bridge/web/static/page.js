@@ -1,6 +1,7 @@
 import { showAccess } from "./api.js";
 import { byId, bytes, fill } from "./dom.js";
 import { showHints } from "./hints.js";
+import { showHistory } from "./history.js";
 import { buildOutputs, outputsOnScreen, pointedUniverses, showOutputs, showPictures } from "./outputs.js";
 import { openPatch } from "./patch.js";
 import { listRecordings, showRecordings } from "./recordings.js";
@@ -41,6 +42,7 @@ async function refresh() {
     showStatus(status);
     for (const show of [showAccess, showHints, showOutputs, showTests, showRecordings]) show(view);
     showUniverses(status.universes, levels);
+    showHistory();
   }
   showPictures(view.frames, levels);
   freshAt = performance.now();
@@ -52,6 +54,16 @@ function showState(text, tone) {
   byId("state").className = `tag ${tone}`;
 }
 
+// With no fault to tell, the light itself decides.
+function lightState(outputs) {
+  const count = (some, word) => (some.length === outputs.length ? word : `${some.length} of ${outputs.length} ${word.toLowerCase()}`);
+  const dark = outputs.filter((each) => each.light === "dark" && each.showing !== "test");
+  const held = outputs.filter((each) => each.light !== "dark" && each.reason);
+  if (outputs.every((each) => each.showing === "nothing")) return ["Waiting for a desk", ""];
+  if (held.length) return [count(held, "Held"), "info"];
+  return dark.length ? [count(dark, "Dark"), "info"] : ["All well", "good"];
+}
+
 function showStatus(status) {
   document.title = status.name;
   fill(byId("name"), status.name);
@@ -59,8 +71,7 @@ function showStatus(status) {
   const has = (level) => status.hints.some((hint) => hint.level === level);
   if (has("error")) showState("Fault", "error");
   else if (has("warning") || status.machine.length) showState("Needs a look", "warning");
-  else if (status.playing || status.universes.some((universe) => universe.state === "live")) showState("All well", "good");
-  else showState("Waiting for a desk", "");
+  else showState(...lightState(status.outputs));
   const unused = Object.entries(status.dropped).filter(([, count]) => count);
   fill(byId("counts"), [
     `${status.packets.sacn} sACN and ${status.packets.artnet} Art-Net packets`,
@@ -82,12 +93,13 @@ function showAge() {
 
 function showView() {
   const [place, output] = location.hash.slice(1).split("/");
-  const view = ["recordings", "patch"].includes(place) ? place : "outputs";
+  const view = ["recordings", "history", "patch"].includes(place) ? place : "outputs";
   for (const each of document.querySelectorAll("[data-view]")) each.hidden = each.dataset.view !== view;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${place === "tests" && byId("to-tests").offsetParent ? place : view}` ? "page" : null;
   if (place === "tests") byId("tests").scrollIntoView();
   else scrollTo(0, 0);
   if (view === "recordings") listRecordings();
+  if (view === "history") showHistory(true);
   if (view === "patch") openPatch(output && decodeURIComponent(output));
 }
 

@@ -1,5 +1,5 @@
 import { call, download } from "./api.js";
-import { button, byId, fill, make, say } from "./dom.js";
+import { button, byId, fill, make, say, sentence, tag } from "./dom.js";
 
 const REASONS = { asked: "over the desk", control: "as the desk chose", fallback: "while no desk drives" };
 const pathOf = (name) => `api/recordings/${encodeURIComponent(name)}`;
@@ -22,22 +22,25 @@ export function showRecordings({ status: { playing, recording }, control }) {
 export async function listRecordings() {
   const answer = await call("GET", "api/recordings");
   if (!answer.ok) return fill(byId("recording-list"), make("li", "quiet", answer.status === 401 ? "Enter the token above to see the recordings." : answer.error));
-  const { recordings } = await answer.reply.json();
-  byId("recording-list").replaceChildren(...recordings.length ? recordings.map(row) : [make("li", "quiet", "There are none yet.")]);
+  const { recordings, fallback } = await answer.reply.json();
+  byId("recording-list").replaceChildren(...recordings.length ? recordings.map((each) => row(each, each.name.normalize() === fallback?.normalize())) : [make("li", "quiet", "There are none yet.")]);
 }
 
-function row({ name, seconds, bytes, error }) {
+function row({ name, seconds, bytes, error }, isFallback) {
+  const warning = isFallback ? " It is the fallback, so nothing will play while no desk drives." : "";
   const about = error ?? `${clock(seconds)} · ${(bytes / 1e6).toFixed(1)} MB`;
   const action = (text, act) => Object.assign(button(text, act), { ariaLabel: `${text} ${name}` });
-  return make("li", "", make("span", "", name, " ", make("span", "quiet", about)), make("span", "buttons",
+  return make("li", "", make("span", "", name, " ", isFallback && tag("Fallback"), " ", make("span", "quiet", about)), make("span", "buttons",
     action("Play", () => tell(call("POST", "api/play", { name, loop: byId("loop").checked }))),
     action("Download", () => tell(download(pathOf(name), `${name}.fseq`))),
-    action("Remove", () => confirm(`Remove “${name}” for good?`) && tell(call("DELETE", pathOf(name)), true))));
+    action("Remove", () => confirm(`Remove “${name}” for good?${warning}`) && tell(call("DELETE", pathOf(name)), true))));
 }
 
 async function tell(asked, relists = false) {
   const answer = await asked;
-  say(byId("recordings-note"), answer.ok ? "" : `Refused: ${answer.error}.`, !answer.ok);
+  const { warning } = await answer.reply?.json().catch(() => ({})) ?? {};
+  const note = answer.ok ? warning && sentence(warning) : `Refused: ${answer.error}.`;
+  say(byId("recordings-note"), note ?? "", Boolean(note));
   if (relists) listRecordings();
 }
 

@@ -1,0 +1,1 @@
+"""People's files and values, however they were typed or saved."""

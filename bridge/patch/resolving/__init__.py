@@ -1,0 +1,1 @@
+"""From what was written to the model: each segment's pixels and slots, and each supply's pixels."""

@@ -1,0 +1,1 @@
+"""Which pin and peripheral sends each output, and how fast."""

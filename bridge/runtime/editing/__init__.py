@@ -1,0 +1,1 @@
+"""Checking and saving the patch for the page."""

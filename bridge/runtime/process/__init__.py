@@ -1,0 +1,1 @@
+"""The running process: its start, its loop, reloads and its end."""

@@ -1,0 +1,36 @@
+"""A recording's reader for simulated time."""
+
+from bridge.common.errors import BridgeError
+from bridge.runtime.playing import player
+
+
+class PromptFeed:
+    """Never late, unless `hung[0]` is set: then it gives nothing more, as with a stick that hangs."""
+
+    is_replaced = False
+
+    def __init__(self, folder, wanted, loops, hung):
+        self.error = self._next = self._path = None
+        self._hung = hung
+        try:
+            self._path = folder.numbered(wanted) if isinstance(wanted, int) else folder.file(wanted)
+            self._frames = player.frames(self._path, loops)
+            self.pop()
+        except BridgeError as error:
+            self.error = str(error)
+
+    @property
+    def is_removed(self):
+        return not (self._path and self._path.exists())
+
+    def peek(self):
+        return None if self._hung[0] else self._next
+
+    def pop(self):
+        try:
+            self._next = next(self._frames, None)
+        except BridgeError as error:
+            self._next, self.error = self._next and self._next.data and self._next._replace(data=None), str(error)
+
+    def close(self):
+        pass
