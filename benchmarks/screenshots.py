@@ -43,7 +43,7 @@ def main(folder):
                 node.status()
                 for width, height in ((1400, 800), (390, 844)):
                     page = browser.new_page(viewport={"width": width, "height": height})
-                    for name, place in (("outputs", ""), ("patch", "#patch/Column 1")):
+                    for name, place in (("outputs", ""), ("history", "#history"), ("patch", "#patch/Column 1")):
                         page.goto(f"http://{node.ip}:8080/{place}")
                         page.wait_for_timeout(3000)
                         page.screenshot(path=folder / f"{name}-{count}-{width}.png")

@@ -161,7 +161,7 @@ def test_a_fixtures_settings_and_locate_have_their_place(node, visit):
 
 
 def test_dark_strips_are_not_all_well_and_the_history_says_what_happened(node, visit):
-    bridge = node(output("a", 4) + output("b", 4, gpio=21, universe=2)).start()
+    bridge = node(output("a", 4) + output("b", 4, gpio=21, universe=2), board=None).start("--simulate")
     page = visit(bridge)
 
     def reads(state, second):
