@@ -6,6 +6,7 @@ protocols -> streams -> frames -> merge -> show -> render
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping, Set
+from typing import TYPE_CHECKING
 
 from bridge import protocols
 from bridge.frames.frame import Frame
@@ -20,6 +21,9 @@ from bridge.show.show import Show
 from bridge.streams.events import Accepted, Stream
 from bridge.streams.tracker import Tracker
 
+if TYPE_CHECKING:
+    from bridge.frames.buffer import Buffer
+
 _DISCOVER_AFTER_S = 3.0
 
 
@@ -33,6 +37,8 @@ class Engine:
         self.merger = Merger(patch.universes, patch.input.merge == "ltp")
         self.show = Show(patch, self.merger, self._is_frozen)
         self.renderer = Renderer(patch, self.show, frame_s, now)
+        self._buffer: Buffer | None = None
+        self._set_buffer(patch.input.buffer_ms, now)
         self.on_levels: Callable[[MergedLevels, float], None] | None = None  # told of each change of the desks' levels
         self.deadline = math.inf
 
@@ -46,6 +52,8 @@ class Engine:
         wanted = patch.universes if universes is None else universes
         for protocol in self.protocols.values():
             protocol.repatch(patch)
+        if new.buffer_ms != old.buffer_ms:
+            self._set_buffer(new.buffer_ms, now)
         self.merger.repatch(wanted, patch.input.merge == "ltp", now)
         self.framer.repatch(wanted)
         self.show.repatch(patch)
@@ -69,6 +77,10 @@ class Engine:
         settled, framer_due_at = self.framer.advance(now)
         if settled:
             self._merge(settled)
+        if buffer := self._buffer:
+            if buffer.due_at <= now:
+                self._apply(buffer.take(now))
+            due_at = min(due_at, buffer.due_at)
         changed: Set[int] = merger.advance(now)
         if changed and (on_levels := self.on_levels):
             on_levels(merger.levels, now)
@@ -138,8 +150,26 @@ class Engine:
         for event in events:
             self._merge(self.framer.take(event))
 
+    def _set_buffer(self, buffer_ms: int, now: float) -> None:
+        if self._buffer:
+            self._apply(self._buffer.flush(now))
+        self._buffer = None
+        if buffer_ms:
+            from bridge.frames.buffer import Buffer  # most patches have no use for it
+
+            self._buffer = Buffer(buffer_ms / 1000)
+
     def _merge(self, frames: Iterable[Frame]) -> None:
+        if self._buffer:
+            for frame in frames:
+                self._buffer.add(frame)
+        else:
+            self._apply(frames)
+
+    def _apply(self, frames: Iterable[Frame]) -> None:
         for frame in frames:
             self.merger.take(frame)
+            if smoother := self.renderer.smoother:
+                smoother.note(frame)
             for streams, count, shown in frame.partial:
                 self.renderer.count_partial({stream.universe for stream in streams}, count, shown)

@@ -99,6 +99,10 @@ def _output(output: Json) -> Iterator[str]:
             yield from _chart(segment["fixture"])
     if output["dark_pixels"]:
         yield f"  Dark     {output['dark_pixels']} of its pixels, which no segment covers"
+    if count := output["black_levels"]:
+        levels = "level 1 is" if count == 1 else f"levels 1 to {count} are"
+        yield f"  Low end  {levels} black at gamma {output['gamma']:g} and brightness {output['brightness']:g}"
+        yield '           dither = "still" makes them a dim mean, and keep_lit = true lights each pixel'
     verdict = "keeps 30 fps" if output["keeps_30_fps"] else f"does NOT keep 30 fps: {output['split']}"
     yield f"  Wire     {output['wire_ms']:.1f} ms a frame, {output['max_fps']} fps at most; {verdict}"
     if "likely_fps" in output:

@@ -28,7 +28,8 @@ _LONGEST_DROP_S = 0.4  # a picture that stands still for longer looks worse than
 
 
 class Cutter:
-    def __init__(self, rhythm: Rhythm, show: Callable[[Packets, float], None]) -> None:
+    def __init__(self, rhythm: Rhythm, show: Callable[[Packets, float, int], None]) -> None:
+        """`show` is given a frame's packets, the time, and its `steps`."""
         self.members = Members()
         self.order = Order()
         self.frame: Arrivals = {}  # the frame in hand
@@ -41,6 +42,7 @@ class Cutter:
         self._latest: Packets = {}
         self._last: Stream | None = None  # of the newest packet
         self._last_at = -math.inf
+        self._shown_frame = 0
         self._alike = 0  # whole frames in a row with the same universes
 
     def take(self, run: Run) -> bool:
@@ -78,7 +80,7 @@ class Cutter:
             self._latest.update(packets)
             self._last = streams[-1]
             self._last_at = self._rhythm.ended_at = times[-1]
-            self._show(packets, times[-1])
+            self._show(packets, times[-1], 1)
         return is_usual
 
     def advance(self, now: float) -> None:
@@ -89,7 +91,8 @@ class Cutter:
             else:
                 self.members.note_waited_in_vain(self.frame, due_at)
                 self._rhythm.note([self._last_at], is_like_last=False)
-                self._show(self.flush(), due_at)
+                self._shown_frame = self.members.losses.frames
+                self._show(self.flush(), due_at, 1)
             self._schedule()
 
     def flush(self) -> Packets:
@@ -199,7 +202,8 @@ class Cutter:
         if is_shown and not is_outdated:
             members.losses.note_shown()
             held, self._held = self._held, {}
-            self._show(held, now)
+            self._show(held, now, members.losses.frames - self._shown_frame or 1)
+            self._shown_frame = members.losses.frames
 
     def _end_before(self, stream: Stream, now: float) -> None:
         """The stream's packet is of the next frame. With only time to go by, that may have begun at a pause."""
@@ -234,7 +238,7 @@ class Cutter:
         """For a packet that repeats its universe's last. An idle one has a timer of its own, and is in no frame."""
         if stream in self._held or not self.members.is_keep_alive(stream, frames_on, now):
             return False
-        self._show({stream: self._latest[stream]}, now)
+        self._show({stream: self._latest[stream]}, now, 0)
         if self.frame:  # it has taken the turn of the frame's next packet
             self._last_at = now
             self._schedule()

@@ -116,7 +116,7 @@ class Desk:
             self._priorities, self._last_levels, self._ended, self._changes_at = {}, {}, [], math.inf
         self._schedule()
 
-    def _release(self, levels: Packets, now: float) -> None:
+    def _release(self, levels: Packets, now: float, steps: int = 1) -> None:
         if not levels:
             return
         # A source's first levels must not show without the priorities that it has already sent. Nor need priorities
@@ -126,7 +126,7 @@ class Desk:
             is_first = stream not in self._shown or self._shown[stream][0].sender != levels[stream][0].sender
             if is_first or len(self._priorities) + len(priorities) >= len(self.headers):
                 priorities[stream] = self._priorities.pop(stream)
-        self._out.append(Frame(self, now, priorities, levels, (), self._cutter.members.losses.take()))
+        self._out.append(Frame(self, now, priorities, levels, (), self._cutter.members.losses.take(), steps))
         header, _ = next(iter(levels.values()))
         is_repeat = levels.items() <= self._shown.items()
         pause_s = self.rhythm.patience_s if self.rhythm.bunches else 0.0

@@ -230,7 +230,9 @@ class _Reader:
             on_loss=(table if "on_loss" in given else defaults).on_loss,
             fade_seconds=(table if "fade_seconds" in given else defaults).fade_seconds,
             segments=(),
-            **table.model_dump(include={"name", "pixels", "brightness", "gamma", "dither", "invert"}),
+            **table.model_dump(
+                include={"name", "pixels", "brightness", "gamma", "dither", "keep_lit", "smooth", "invert"}
+            ),
         )
 
     def _read_segment(self, place: Place) -> None:

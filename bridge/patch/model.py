@@ -14,6 +14,7 @@ from bridge.patch.chart import BLOCK_SLOTS
 
 NOWHERE = -1  # the cell, desk pixel and slot of a pixel that its map leaves out
 BUDGET_FPS = 30
+MAX_BUFFER_MS = 1000
 USUAL_BIT_RATE = 800_000
 DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
 LossPolicy = Literal["hold", "black", "fade"]
@@ -152,7 +153,9 @@ class Output:
     brightness: float
     gamma: float
     white_balance: tuple[float, ...]
-    dither: bool
+    dither: bool | Literal["still"]
+    keep_lit: bool
+    smooth: bool
     invert: bool
     max_amps: float | None
     node: str | None
@@ -215,6 +218,7 @@ class Input:
     merge: str
     allow: tuple[IPv4Network, ...]
     share_ports: bool
+    buffer_ms: int
     on_sync_loss: Literal["freeze", "resume"]
 
     @property

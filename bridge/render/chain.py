@@ -10,8 +10,9 @@ from bridge.hardware.chips import COLOURS
 from bridge.merge.levels import MergedLevels
 from bridge.patch.geometry import Index
 from bridge.patch.model import Output
-from bridge.render.curve import Bytes, Curve, Picture, Rounded, Rounding
+from bridge.render.curve import Blended, Bytes, Curve, Picture, Rounded
 from bridge.render.gather import colours_on_wire, compile_gather
+from bridge.render.rounding import Rounding
 from bridge.show.overlays import Overlay
 from bridge.show.patterns import MOVING
 
@@ -21,10 +22,11 @@ if TYPE_CHECKING:
 _FASTEST_REDRAW_S = 1 / 200
 _MOTION_S = 1 / 40
 _BEAT_MARGIN = 1.025  # a wire reaches 98% of its limit, and an effect drawn faster than that would skip frames
+_SLOWER_WIRE = 1.06  # less than that is the processor, which catches up
 
 
 class Chain:
-    def __init__(self, output: Output, levels: MergedLevels, frame_s: float) -> None:
+    def __init__(self, output: Output, place: int, levels: MergedLevels, frame_s: float) -> None:
         self.output = output
         self.universes = output.universes
         self.frame_s = frame_s
@@ -36,12 +38,13 @@ class Chain:
         self.torn_frames = 0  # those of them that had to be shown
         self.fixtures: list[Fixture] = []
         self.beat_s = max(frame_s * _BEAT_MARGIN, _FASTEST_REDRAW_S)
-        self.is_on_beat = False  # an effect moves, so the desk's changes wait for its next frame
+        self.is_on_beat = False  # an effect or a blend moves, so the desk's changes wait for its next frame
         self.levels = self._without_recording = levels
-        self._gather = compile_gather(output, levels)
-        self._curve = Curve(output, self._gather)
-        self._round = Rounding(output)
-        self.table = self._curve.whole_table if output.chip.bits == 8 and not output.dither else None
+        self.gather = compile_gather(output, levels)
+        self._curve = Curve(output, self.gather)
+        self.rounding = Rounding(output, place)
+        has_table = output.chip.bits == 8 and not (output.dither or output.keep_lit)
+        self.table = self._curve.whole_table if has_table else None
         self._loss_changes = -1
         self._lost_at: Picture | None = None
 
@@ -56,6 +59,11 @@ class Chain:
             self._loss_changes = -1
         self.levels = levels
 
+    def follow_wire(self, frame_s: float) -> None:
+        """Some SPI controllers pause after each byte. Frames drawn faster than the wire really is would be skipped."""
+        if frame_s > _SLOWER_WIRE * self.beat_s or frame_s * _SLOWER_WIRE**2 < self.beat_s:
+            self.beat_s = max(max(frame_s, self.frame_s) * _BEAT_MARGIN, _FASTEST_REDRAW_S)
+
     def is_lost(self, now: float) -> bool:
         lost_at = self.lost_at()
         blocks = (self.levels.lost_at.item(each.at) for each in self.fixtures)
@@ -65,7 +73,7 @@ class Chain:
         """When each byte's slot was let go, or None while all are driven."""
         if self._loss_changes != self.levels.loss_changes:
             self._loss_changes = self.levels.loss_changes
-            lost_at = self.levels.lost_at.take(self._gather.coarse)
+            lost_at = self.levels.lost_at.take(self.gather.coarse)
             self._lost_at = lost_at if np.isfinite(lost_at).any() else None
         return self._lost_at
 
@@ -77,32 +85,45 @@ class Chain:
 
     def desk_levels(self) -> Bytes:
         """In the wire's order. Taking them counts as drawing the chain."""
-        levels = self.levels.slots.take(self._gather.coarse)
+        levels = self.levels.slots.take(self.gather.coarse)
         self.due_at = math.inf
+        self.is_on_beat = False
         if not self.was_lit and levels.any():
             self.was_lit = self._is_lit()
         return levels
 
-    def draw(self, now: float) -> tuple[Rounded, Rounded]:
+    def draw(self, now: float, blended: Blended | None = None) -> tuple[Rounded, Rounded]:
         """The exact picture, and the same in the chip's steps."""
-        self.due_at, self.is_on_beat = math.inf, False
+        self.due_at = math.inf
+        self.is_on_beat = blended is not None
         self.was_lit = self.was_lit or self._is_lit()
         fade = None if self.output.on_loss == "hold" else self._fade(self.lost_at(), now)
         adjust = partial(self._adjust, now) if self.fixtures else None
-        picture = self._curve.picture(self.levels.slots, fade, adjust)
+        if blended is None:
+            picture = self._curve.picture(self.levels.slots, fade, adjust)
+        else:
+            picture = self._curve.blended_picture(blended, fade, adjust)
+        if self.is_on_beat:
+            self.wait_for_beat(now + self.beat_s / 4)
+        picture = self.rounding.lift(picture)
         for overlay in self.overlays:
             self._draw_overlay(overlay, picture, now)
-        data = self._round(picture)
-        if self._round.restless:
+        data = self.rounding(picture)
+        if self.rounding.restless:
             self._again(now, _FASTEST_REDRAW_S)
         return picture, data
 
+    def wait_for_beat(self, after: float) -> None:
+        """All chains of a length have one beat, so that those on one peripheral go out together."""
+        self.is_on_beat = True
+        self.due_at = (math.floor(after / self.beat_s) + 1) * self.beat_s
+
     def has_levels(self) -> bool:
         """Whether any of its pixels' slots is above zero, whatever the patch then makes of that."""
-        return bool(self.levels.slots.take(self._gather.coarse).any())
+        return bool(self.levels.slots.take(self.gather.coarse).any())
 
     def _is_lit(self) -> bool:
-        desks, places = self._without_recording, self._gather.coarse
+        desks, places = self._without_recording, self.gather.coarse
         has_block = any(any(each.block(desks)) and not desks.is_leftover[each.at] for each in self.fixtures)
         return has_block or bool(desks.slots.take(places)[~desks.is_leftover.take(places)].any())
 
@@ -115,8 +136,6 @@ class Chain:
 
         for fixture in self.fixtures:
             self.is_on_beat |= fixture.draw(values, self.levels, fade, self.beat_s, now)
-        if self.is_on_beat:  # one grid for all chains of a length, so that those on one peripheral go out together
-            self.due_at = (math.floor(now / self.beat_s + 0.25) + 1) * self.beat_s
 
     def _again(self, now: float, interval_s: float) -> None:
         # A little slower than the wire, so that redrawing never counts as skipping.

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +14,18 @@ from bridge.render.gather import Gather, colours_on_wire
 Picture = NDArray[np.float64]  # a row for each pixel, in the wire's order
 Bytes = NDArray[np.uint8]
 Rounded = Picture | Bytes  # from 0 to 255 in the chip's steps: bytes, or for a chip of 16 bits, floats
+Adjust = Callable[[Picture], None]
 
 _WIDE = 65535 // 255
 _SPARE_WHITE = np.vstack([np.eye(3), np.ones(3)])  # adds a fourth column to the three; broadcasting is slower
 _FINE = 32  # steps of the finer table in one level
-_GOLDEN = (5**0.5 - 1) / 2  # its multiples fill 0..1 evenly, however few of them are taken
+
+
+class Blended(NamedTuple):
+    """A chain's levels between two frames, as its gather lays them out."""
+
+    pixels: NDArray[np.float32]
+    dimmer: NDArray[np.float32] | None
 
 
 @functools.lru_cache(8)
@@ -45,30 +53,34 @@ class Curve:
         return values if self._gamma == 1 else 255 * (values / 255) ** self._gamma
 
     def _bend_quickly(self, values: Picture) -> Picture:
-        """For an effect, which bends every colour of every frame. A table is exact enough for a chip of 8 bits."""
+        """For an effect or a blend, which bends every colour of every frame. A table is exact enough for 8 bits."""
         return values if self._gamma == 1 else _fine_table(self._gamma).take((values * _FINE + 0.5).astype(np.intp))
 
-    def picture(self, slots: Bytes, fade: Picture | None, adjust: Callable[[Picture], None] | None) -> Picture:
+    def picture(self, slots: Bytes, fade: Picture | None, adjust: Adjust | None) -> Picture:
         """`adjust` may change the desk's levels in place, before the dimmers and the curve."""
         gather = self._gather
         levels = slots.take(gather.coarse)
-        if self.whole_table is not None and fade is None and adjust is None:
-            return self.whole_table.take(levels)
-        if gather.fine is None and gather.dimmer is None and fade is None and adjust is None:
-            light: Picture = self._table.take(levels)
-        else:
-            values = levels.astype(np.float64)
-            if gather.fine is not None:
-                values = (values * 256 + slots.take(gather.fine)) / 257
-            if fade is not None:
-                values *= fade
-            if adjust:
-                adjust(values)
-            if gather.dimmer is not None:
-                values *= slots.take(gather.dimmer) / 255
-            light = self._bend(values) if adjust is None or self._bits > 8 else self._bend_quickly(values)
+        if fade is None and adjust is None:
+            if self.whole_table is not None:
+                return self.whole_table.take(levels)
+            if gather.fine is None and gather.dimmer is None:
+                return self._finish(self._table.take(levels))
+        values = levels.astype(np.float64)
+        if gather.fine is not None:
+            values = (values * 256 + slots.take(gather.fine)) / 257
+        _dim(values, None if gather.dimmer is None else slots.take(gather.dimmer), fade, adjust)
+        return self._finish(self._bend(values) if adjust is None or self._bits > 8 else self._bend_quickly(values))
+
+    def blended_picture(self, blended: Blended, fade: Picture | None, adjust: Adjust | None) -> Picture:
+        values = blended.pixels.astype(np.float64)
+        _dim(values, blended.dimmer, fade, adjust)
+        # The table is too coarse near black for a curve that is steep there.
+        is_exact = self._bits > 8 or self._gamma < 1
+        return self._finish(self._bend(values) if is_exact else self._bend_quickly(values))
+
+    def _finish(self, light: Picture) -> Picture:
         # White is moved after the curve, where values are amounts of light and can be added.
-        for rule in gather.whites:
+        for rule in self._gather.whites:
             white = np.minimum.reduce([light[:, column] for column in rule.rgb]) * rule.pixels
             if rule.extracts:
                 light[:, rule.rgb] -= white[:, None]
@@ -78,6 +90,20 @@ class Curve:
             np.minimum(light, 255, out=light)
         light *= self._gain
         return light
+
+
+def _dim(values: Picture, dimmer: NDArray[Any] | None, fade: Picture | None, adjust: Adjust | None) -> None:
+    if fade is not None:
+        values *= fade
+    if adjust:
+        adjust(values)
+    if dimmer is not None:
+        values *= dimmer / 255
+
+
+def step_of(bits: int) -> float:
+    """The chip's smallest step, in levels from 0 to 255."""
+    return 1.0 if bits == 8 else 1 / _WIDE
 
 
 def round_down(picture: Rounded, bits: int) -> Rounded:
@@ -93,24 +119,3 @@ def unpack(frame: bytes, chip: Chip) -> Rounded:
     if chip.bits == 8:
         return np.frombuffer(frame, np.uint8).reshape(-1, len(chip.order))
     return np.frombuffer(frame, ">u2").reshape(-1, len(chip.order)).astype(np.float64) / _WIDE
-
-
-class Rounding:
-    """To the chip's nearest step; or, with dithering, up and down in turn so that the average is right."""
-
-    def __init__(self, output: Output) -> None:
-        self._bits = output.chip.bits
-        self._steps = 1 if self._bits == 8 else _WIDE  # in one level
-        # Neighbours step at different times, so the chain as a whole does not pulse.
-        self._phase = np.arange(output.pixels)[:, None] * 2**0.5 % 1 if output.dither else None
-        self._turn = 0
-        self.restless = False  # the same picture would give other bytes next time
-
-    def __call__(self, picture: Picture) -> Rounded:
-        if self._phase is None:
-            return round_down(picture + 0.5 / self._steps, self._bits)
-        self._turn += 1
-        steps = picture if self._bits == 8 else picture * _WIDE
-        self.restless = bool((np.abs(steps - np.rint(steps)) > 1e-3).any())
-        threshold = 0.001 + 0.998 * ((self._phase + self._turn * _GOLDEN) % 1)
-        return round_down(picture + threshold / self._steps, self._bits)

@@ -1,12 +1,13 @@
 """Current limits. All figures are milliamps above the idle draw, which no frame can lower.
 
 A limit scales every colour of every pixel under it alike, which keeps hue, and then rounds down, which keeps the limit.
+With `dither = "still"` or `keep_lit` some colours round up, so the limit aims a little lower, and adds the bytes up.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,12 +15,14 @@ from numpy.typing import NDArray
 
 from bridge.hardware.chips import Chip
 from bridge.patch.model import Output, Patch, Supply
-from bridge.render.curve import Rounded, round_down, unpack
+from bridge.render.curve import Picture, Rounded, round_down, step_of, unpack
+from bridge.render.rounding import Rounding
 
 Pixels = slice | NDArray[np.intp]
 Level = TypeVar("Level", bound=np.generic)
 _ALL = slice(None)
 _HANDOVER_MARGIN_S = 0.02
+_TRIES = 3
 
 
 def deciding(chip: Chip, values: NDArray[Level]) -> NDArray[Level]:
@@ -46,6 +49,7 @@ class Draft:
     """A frame on its way through the limits."""
 
     chip: Chip
+    rounding: Rounding
     exact: Rounded
     data: Rounded
     limited: bool = False
@@ -54,19 +58,32 @@ class Draft:
         """Dim these pixels until they draw no more than the cap. The arrays are replaced, never changed."""
         exact = self.exact[pixels]
         exact_ma = draw_ma(self.chip, exact)
+        step_ma = step_of(self.chip.bits) * self.chip.channel_ma / 255
+        # Thresholds cancel out but for about the root of their number.
+        aim_ma = cap_ma if self.rounding.is_plain else max(cap_ma - 2 * exact.size**0.5 * step_ma, cap_ma / 2)
         # Rounding moves each byte by less than one level, so the bytes need adding up only near the cap.
         near = abs(exact_ma - cap_ma) <= exact.size * self.chip.channel_ma / 255
-        if (draw_ma(self.chip, self.data[pixels]) if near else exact_ma) <= cap_ma:
+        fits = (draw_ma(self.chip, self.data[pixels]) if near else exact_ma) <= cap_ma
+        if fits and (exact_ma <= aim_ma or self.rounding.is_plain):
             return
         self.limited = True
-        scale = cap_ma / max(exact_ma, cap_ma, 1e-9)
+        exact, data = self._dimmed(pixels, exact_ma, aim_ma, cap_ma)
         if pixels is _ALL:
-            self.exact = np.multiply(self.exact, scale, dtype=np.float64)
-            self.data = round_down(self.exact, self.chip.bits)
+            self.exact, self.data = exact, data
         else:
             self.exact, self.data = self.exact.astype(np.float64), self.data.copy()
-            self.exact[pixels] *= scale
-            self.data[pixels] = round_down(self.exact[pixels], self.chip.bits)
+            self.exact[pixels], self.data[pixels] = exact, data
+
+    def _dimmed(self, pixels: Pixels, exact_ma: float, aim_ma: float, cap_ma: float) -> tuple[Picture, Rounded]:
+        for _ in range(0 if self.rounding.is_plain else _TRIES):
+            exact = np.multiply(self.exact[pixels], min(aim_ma / max(exact_ma, 1e-9), 1), dtype=np.float64)
+            data = self.rounding.dimmed(exact, pixels)
+            over_ma = draw_ma(self.chip, data) - cap_ma
+            if over_ma <= 0:
+                return exact, data
+            aim_ma = max(aim_ma - 2 * over_ma, 1e-9)
+        exact = np.multiply(self.exact[pixels], cap_ma / max(exact_ma, cap_ma, 1e-9), dtype=np.float64)
+        return exact, round_down(exact, self.chip.bits)
 
 
 @dataclass(eq=False)
@@ -143,13 +160,12 @@ class Limiter:
                 draft.fit(_ALL, self.caps_ma[name])
             for load in self._loads.get(name, []):
                 load.wanted_ma = draw_ma(draft.chip, draft.data[load.pixels])
-                self._latest[name] = Draft(draft.chip, draft.exact, draft.data, draft.limited)
+                self._latest[name] = replace(draft)
         self.due_at = math.inf
         for budget_ma, loads in self._supplies:
             for name in self._share(budget_ma, loads, stuck, now):
                 if name not in drafts and name in self._latest:
-                    latest = self._latest[name]
-                    drafts[name] = Draft(latest.chip, latest.exact, latest.data, latest.limited)
+                    drafts[name] = replace(self._latest[name])
         for name, draft in drafts.items():
             for load in self._loads.get(name, []):
                 draft.fit(load.pixels, load.cap_ma)

@@ -16,6 +16,7 @@ from bridge.show.show import Show
 
 if TYPE_CHECKING:
     from bridge.render.fixture import Phases
+    from bridge.render.smooth import Smoother
 
 # After a start or a reload the strip still holds a picture. So a chain waits for universes that it has not heard yet,
 # rather than show them black: long enough for an idle one to repeat, or briefly if that would stop a running show.
@@ -28,7 +29,10 @@ class Renderer:
         self, patch: Patch, show: Show, frame_s: Mapping[str, float], now: float, before: "Renderer | None" = None
     ) -> None:
         merger = show.merger
-        self.chains = {output.name: Chain(output, merger.levels, frame_s[output.name]) for output in patch.outputs}
+        self.chains = {
+            output.name: Chain(output, place, merger.levels, frame_s[output.name])
+            for place, output in enumerate(patch.outputs)
+        }
         self.limiter = Limiter(patch, frame_s)
         self._batches = batches(self.chains.values(), self.limiter)
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
@@ -40,6 +44,7 @@ class Renderer:
         self._latest: dict[str, bytes] = {}
         self._levels = merger.levels
         self._phases = self._add_fixtures(merger.levels, before)
+        self.smoother = self._add_smoother(before)
         if before:
             self._inherit(before, now)
 
@@ -53,6 +58,14 @@ class Renderer:
         for chain, segment in found:
             chain.fixtures.append(Fixture(chain.output, segment, levels, phases))
         return phases
+
+    def _add_smoother(self, before: "Renderer | None") -> "Smoother | None":
+        chains = [chain for chain in self.chains.values() if chain.output.smooth]
+        if not chains:
+            return None
+        from bridge.render.smooth import Smoother
+
+        return Smoother(chains, self._show, before.smoother if before else None)
 
     def _follow_show(self) -> None:
         show = self._show
@@ -99,13 +112,19 @@ class Renderer:
         self._follow_show()
         if self._phases:
             self._phases.follow(self._levels, now)
+        smoother = self.smoother
+        if smoother and changed:
+            smoother.follow(changed, now)
         usual: dict[Batch, list[Chain]] = {}
         drafts = {}
         for chain in self._due(changed, now):
-            if chain in self._batches and chain.is_usual():
+            blended = smoother.blended(chain, now) if smoother else None
+            if blended is not None and chain.due_at > now:  # off the beat, it would queue behind a frame on the wire
+                chain.wait_for_beat(now)
+            elif blended is None and chain in self._batches and chain.is_usual():
                 usual.setdefault(self._batches[chain], []).append(chain)
             else:
-                drafts[chain.output.name] = Draft(chain.output.chip, *chain.draw(now))
+                drafts[chain.output.name] = Draft(chain.output.chip, chain.rounding, *chain.draw(now, blended))
         frames: dict[str, bytes] = {}
         for batch, chains in usual.items():
             frames |= batch.draw(chains)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from bridge.common.dmx import artnet_notation
 from bridge.hardware.boards import Board
 from bridge.patch.chart import CHART
@@ -11,6 +13,7 @@ from bridge.patch.geometry import Index, pixel_slots
 from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, PlaybackSettings, Segment, address_of, label
 from bridge.patch.wires.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.wires.plan import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
+from bridge.render.curve import step_of
 from bridge.status.snapshot import Json
 
 _AS_WRITTEN = ["name", "start", "pixels", "channels", "span", "reverse", "group", "width", "serpentine", "corner"]
@@ -102,8 +105,20 @@ def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
         "gamma": output.gamma,
         "white_balance": list(output.white_balance[: len(output.order)]),
         "dither": output.dither,
+        "keep_lit": output.keep_lit,
+        "smooth": output.smooth,
+        "black_levels": _black_levels(output),
         "on_loss": output.on_loss,
     }
+
+
+def _black_levels(output: Output) -> int:
+    """How many of a desk's levels, from 1 up, the gamma and brightness turn into black in its weakest colour."""
+    gains = [output.brightness * each for each in output.white_balance[: len(output.order)] if each]
+    if output.dither or output.keep_lit or not (output.brightness and gains):
+        return 0
+    light = 255 * (np.arange(1, 256) / 255) ** output.gamma * min(gains)
+    return int(np.count_nonzero(light < step_of(output.chip.bits) / 2))
 
 
 def _segment(segment: Segment, settings: Input) -> Json:

@@ -56,7 +56,7 @@ def test_every_pin_and_bit_rate_that_is_suggested_for_the_pulses_fits(scratch_pa
 
 
 def test_a_taken_spi_pin_is_not_suggested_and_nothing_fits_only_when_nothing_does(tmp_path):
-    keys = [{"chip": "ws2812b"}, {"gpio": 13, "chip": "ws2815"}, {"gpio": 10}]
+    keys = [{"chip": "ws2812b-mini"}, {"gpio": 13, "chip": "ws2815"}, {"gpio": 10}]
     assert report(read(tmp_path / "p", keys), PI3)["outputs"][0]["pulse_remedy"].startswith(
         "no free pin and no bit_rate"
     )

@@ -195,10 +195,15 @@ def test_the_report_says_how_to_split_a_long_chain(read, pixels, split):
 
 
 def test_the_report_gives_the_remedy_for_pulses_that_do_not_fit(read):
-    (found,) = report(read(output(chip="ws2812b")), None)["outputs"]
+    (found,) = report(read(output(chip="ws2812b-mini")), None)["outputs"]
     assert "T0H is 417 ns, outside 220-380 on a Pi 3" in found["pulse_faults"]
     assert "gpio = 10" in found["pulse_remedy"] and "bit_rate = 900000" in found["pulse_remedy"]
-    assert report(read(output(chip="ws2812b", bit_rate=900_000)), None)["outputs"][0]["pulses_fit"]
+    assert report(read(output(chip="ws2812b-mini", bit_rate=900_000)), None)["outputs"][0]["pulses_fit"]
+
+
+@pytest.mark.parametrize("bit_rate", [900_000, 1_000_000])
+def test_a_rate_that_one_of_a_chips_sheets_forbids_is_not_approved(read, bit_rate):
+    assert not report(read(output(chip="ws2812b", bit_rate=bit_rate)), None)["outputs"][0]["pulses_fit"]
 
 
 def test_the_report_covers_a_show_node_by_node():

@@ -27,6 +27,7 @@ TABLES: dict[str, type[Table]] = {
 _EVERYDAY = (
     "name chip gpio pixels universe address fixture reverse width serpentine brightness max_amps on_loss fallback"
 )
+_FLAGS = {"true": True, "false": False}
 
 
 @functools.cache
@@ -43,6 +44,8 @@ def fields(kind: str) -> dict[str, dict[str, Any]]:
 
 def _field(key: str, schema: dict[str, Any]) -> dict[str, Any]:
     choices = shipped_chips() if key == "chip" else schema.get("enum")
+    if key == "dither":
+        choices = ["still", *_FLAGS]
     kind = {"boolean": "flag", "array": "list", "string": "text"}.get(schema.get("type", ""), "value")
     return {
         "kind": kind,
@@ -61,6 +64,8 @@ def typed(kind: str, key: str, value: object) -> object:
         return value
     if fields(kind)[key]["kind"] == "list":
         return [_number(each) for each in re.split(r"[,;]", value) if each.strip()] or None
+    if value in _FLAGS and value in (fields(kind)[key]["choices"] or ()):
+        return _FLAGS[value]
     return _number(value) if value.strip() else None
 
 

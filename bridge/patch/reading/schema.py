@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from bridge.common.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.hardware.chips import Clocked
-from bridge.patch.model import DEFAULT_PORTS, Corner, LossPolicy, MapAddressing, White
+from bridge.patch.model import DEFAULT_PORTS, MAX_BUFFER_MS, Corner, LossPolicy, MapAddressing, White
 from bridge.patch.reading import values
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.synonyms import suggest
@@ -106,6 +106,7 @@ class InputTable(Table):
     fade_seconds: Seconds = 3.0
     on_sync_loss: Annotated[Literal["freeze", "resume"], Field(description='"freeze" or "resume"'), _WORD] = "freeze"
     share_ports: Flag = False
+    buffer_ms: Annotated[int, _whole(0, MAX_BUFFER_MS), _WHOLE] = 0
 
 
 class WebTable(Table):
@@ -211,7 +212,11 @@ class OutputTable(MappingTable):
     white_balance: Annotated[
         list[Share], Field(min_length=3, max_length=5, description="[red, green, blue] and perhaps whites, each 0 to 1")
     ] = [1.0, 1.0, 1.0]
-    dither: Flag = False
+    smooth: Flag = False
+    dither: Annotated[
+        bool | Literal["still"], Field(description='"still", true or false'), BeforeValidator(values.flag), _WORD
+    ] = False
+    keep_lit: Flag = False
     max_amps: Amps = 0
     node: Name = ""
     on_loss: Policy = "hold"

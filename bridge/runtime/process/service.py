@@ -143,6 +143,8 @@ class Service:
     def _tick(self, now: float) -> None:
         readings = self.reporter.look(now)
         self.loop.fault = self.reporter.diagnosis.worst()
+        for name, wire in readings.wires.items():
+            self.engine.renderer.chains[name].follow_wire(wire.frame_s)
         wires = readings.wires.values()
         is_stalled = any(wire.stalled for wire in wires)
         # A restart would black out the outputs that work, so one that fails and is being retried does not ask for it.

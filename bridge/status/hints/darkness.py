@@ -38,7 +38,9 @@ def rounded_to_black(engine: Engine, lights: Mapping[str, Light], wires: Mapping
             continue
         if chain.output.brightness and chain.has_levels() and not chain.output.control_slots:
             message = f'"{name}" gets levels above zero, which round to black {dimmed_by(engine, chain.output)}.'
-            yield Hint("held_dark", "rounded", "info", message, "Raise the levels, or ease those settings.")
+            yield Hint(
+                "held_dark", "rounded", "info", message, 'Raise the levels, or set dither = "still" or keep_lit = true.'
+            )
             return
 
 

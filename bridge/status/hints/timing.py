@@ -1,10 +1,12 @@
 """Hints about when a sender's packets come: out of order, in bunches, not at all, too seldom or too often."""
 
+import math
 from collections.abc import Iterator
 
 from bridge.common.text import name_universes
 from bridge.engine import Engine
-from bridge.status.hints.hint import Hint, in_output
+from bridge.patch.model import MAX_BUFFER_MS, Output
+from bridge.status.hints.hint import Hint, in_input, in_output
 from bridge.status.readings import Rates, Readings
 from bridge.status.sources import who
 from bridge.streams.slow import Return, is_slow
@@ -44,9 +46,11 @@ def lost_packets(engine: Engine, rates: Rates) -> Iterator[Hint]:
 
 
 def bunched_frames(engine: Engine, now: float) -> Iterator[Hint]:
+    buffer_ms = engine.patch.input.buffer_ms
     for desk in engine.framer.desks.values():
         bunches = desk.rhythm.bunches
-        if bunches and desk.headers and now - desk.rhythm.ended_at < 1:
+        if bunches and desk.headers and now - desk.rhythm.ended_at < 1 and buffer_ms < 1000 * bunches.every_s:
+            enough_ms = min(50 * math.ceil((1000 * bunches.every_s + 25) / 50), MAX_BUFFER_MS)
             message = (
                 f"Frames from {who(next(iter(desk.headers.values())))} arrive in bunches, so motion jerks: about "
                 f"{bunches.frames:.0f} at once every {bunches.every_s * 1000:.0f} ms, after a pause of "
@@ -54,9 +58,10 @@ def bunched_frames(engine: Engine, now: float) -> Iterator[Hint]:
             )
             fix = (
                 "Wi-Fi holds multicast and broadcast back like that. Have the desk send by unicast to this Pi. "
-                "If that does not help, use a cable."
+                f"If that does not help, use a cable; or set buffer_ms = {enough_ms} under [input], "
+                "for even motion that much later."
             )
-            yield Hint("bunched_frames", None, "warning", message, fix)
+            yield Hint("bunched_frames", None, "warning", message, fix, in_input(buffer_ms=enough_ms))
             return
 
 
@@ -65,15 +70,27 @@ def fast_desk(engine: Engine, readings: Readings, rates: Rates) -> Iterator[Hint
         fps, skipped = rates["frames", name], rates["skipped", name]
         # A hiccup skips frames too, but only a fast desk keeps the wire full meanwhile.
         is_outrun = skipped > _SKIPPED_SHARE * fps and fps * wire.frame_s > _FULL_SHARE
-        chain = engine.renderer.chains[name]
-        is_desks = not (engine.show.playing or chain.overlays or chain.is_on_beat)
+        chains = engine.renderer.chains
+        chain = chains[name]
+        is_desks = not (engine.show.playing or chain.overlays or chain.is_on_beat or chain.output.smooth)
         if is_outrun and is_desks and not wire.fault:
             message = (
                 f'The desk is faster than the chain: "{name}" gets {fps + skipped:.0f} frames a second and its '
                 f"wire carries {fps:.0f}. The others are skipped."
             )
-            fix = f"For even motion set the desk to {int(1 / wire.frame_s)} Hz or less, or split the chain."
-            yield Hint("desk_too_fast", name, "info", message, fix)
+            fix = (
+                f"For even motion set smooth = true, which adds one of the desk's frames of delay. Or set the desk to "
+                f"{int(1 / wire.frame_s)} Hz or less, or split the chain."
+            )
+            # Outputs that share a transfer go out together, so all of them need it.
+            sharing = [each.output for each in chains.values() if _shares_wire(each.output, chain.output)]
+            yield Hint(
+                "desk_too_fast", name, "info", message, fix, tuple(in_output(each, smooth=True)[0] for each in sharing)
+            )
+
+
+def _shares_wire(one: Output, other: Output) -> bool:
+    return one is other or (one.driver == other.driver and one.driver in ("pwm", "pio"))
 
 
 def slow_universes(engine: Engine, now: float) -> dict[int, Return]:

@@ -1,7 +1,7 @@
 // The patch's forms. Their fields come from the bridge's schema; this file knows only a few keys by name.
 import { button, fill, make } from "./dom.js";
 
-const LABELS = { gpio: "Pin", max_amps: "Current limit, amps", on_loss: "On signal loss", width: "Matrix width", address: "First address", fixture: "Effects control at" };
+const LABELS = { gpio: "Pin", max_amps: "Current limit, amps", on_loss: "On signal loss", buffer_ms: "Buffer, ms", width: "Matrix width", address: "First address", fixture: "Effects control at" };
 const PLACEHOLDERS = { address: "1", universe: "follows on", max_amps: "none", width: "not a matrix", fixture: "none, or as 9/1" };
 const TITLES = { "": "Show", input: "Input", playback: "Playback" };
 const MOST_IN_TITLE = 3;
@@ -109,6 +109,7 @@ function forecast(output, all) {
     ]),
     ...lines("", [
       ...addresses,
+      output.black_levels && `${output.black_levels === 1 ? "Level 1 is" : `Levels 1 to ${output.black_levels} are`} black at this gamma and brightness. Dither “still” makes them a dim mean, and Keep lit lights each pixel`,
       `${output.max_fps} fps at most${output.split ? `; ${output.split}` : ""}`,
       `${output.white_amps} A at ${output.volts} V in full white${limit}`,
     ]),
