@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bridge_alone, contenders, networks
+from benchmarks import bridge_alone, contenders, light, networks
 from tests.rig import lan
 
 _COLUMNS = {
@@ -46,7 +46,7 @@ def plot(results, path):
 
 
 def main():
-    parts = {part.__name__: part for part in (contenders.full_pi5, *bridge_alone.PARTS)}
+    parts = {part.__name__: part for part in (contenders.full_pi5, *light.PARTS, *bridge_alone.PARTS)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10, help="the length of one trial")
     parser.add_argument("--only", choices=["compare", "networks", *parts])
@@ -56,8 +56,8 @@ def main():
         print(*networks.table(), sep="\n", end="\n\n", flush=True)
     if args.only == "networks":
         return
-    if not (lan.available() and shutil.which("olad")):
-        sys.exit("the benchmark needs root, iproute2 and Debian's ola")
+    if not (lan.available() and shutil.which("olad") and shutil.which("valgrind")):
+        sys.exit("the benchmark needs root, iproute2, valgrind and Debian's ola")
     with tempfile.TemporaryDirectory() as scratch, lan.Lan() as network:
         if args.only in (None, "compare"):
             results = contenders.compare(Path(scratch), network, args.seconds)

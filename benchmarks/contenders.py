@@ -31,10 +31,10 @@ def decoded(folder, line):
 
 
 @contextlib.contextmanager
-def bridge(folder, host, gpio=18):
-    with Node(folder, output(gpio=gpio), host=host).start() as node:
+def bridge(folder, host, settings=None, **keys):
+    with Node(folder, output(**keys), host=host, settings=settings).start() as node:
         node.status()
-        yield node.process.pid, folder, lambda: decoded(folder, "pwm0" if gpio == 18 else "spidev0.0")
+        yield node.process.pid, folder, lambda: decoded(folder, "spidev0.0" if keys.get("gpio") == 10 else "pwm0")
 
 
 @contextlib.contextmanager

@@ -50,6 +50,9 @@ class Bank:
     def failing(self, output: str) -> bool:
         return self.lines[output][0].fault is not None
 
+    def slip_s(self, output: str) -> float:
+        return self.lines[output][0].slip_s
+
     def raise_any_fault(self) -> None:
         if fault := next((wire.fault for wire in self.wires if wire.fault), None):
             raise BridgeError(fault)

@@ -22,6 +22,7 @@ log = logging.getLogger(__name__)
 _RETRY_S = 0.2
 _STALLED_S = 3.0
 _LOOKS_APART_S = 1.5  # the loop asks once a second
+_USUAL_WAIT_S = 0.0015  # a frame that is this early keeps the wire full, and is no slip
 _SURELY_FREE_S = 0.002  # this long after a frame's end, asking the hardware would only delay the next
 
 
@@ -29,7 +30,7 @@ class DrivenWire(Wire):
     def __init__(self, plan: WirePlan, driver: Driver) -> None:
         super().__init__(plan)
         self._beat_at = self._looked_at = self._watched_since = time.monotonic()
-        self._refresh_at = 0.0
+        self._refresh_at = self._queued_at = 0.0
         self._driver = driver
         self._is_open = False
         self._keep: Sequence[int] | None = None  # set to stop
@@ -57,6 +58,7 @@ class DrivenWire(Wire):
     def submit(self, frames: Mapping[str, bytes], is_alone: bool = False) -> None:
         with self._lock:
             waits = self._queue(frames)
+            self._queued_at = time.monotonic()
         if waits and not (is_alone and self._starts_here()):
             self._wake()  # not under the lock, which the thread would run into at once
 
@@ -134,14 +136,16 @@ class DrivenWire(Wire):
         began_at = time.monotonic()
         with self._lock:
             # While the wire was busy, the desk may have gone back to the frame that it was sending.
-            if not (self.fault or began_at >= self._refresh_at or any(state.waiting for state in self.lines)):
+            is_new = any(state.waiting for state in self.lines)
+            if not (is_new or self.fault or began_at >= self._refresh_at):
                 return
+            if is_new:
+                self.slip_s += max(self._driver.free_at - self._queued_at - _USUAL_WAIT_S, 0)
             frames = self._dequeue(began_at)
         self._refresh_at = began_at + REFRESH_S
         if any(frames):
-            began_at = max(
-                began_at, self._driver.free_at
-            )  # a driver may take a frame while the last is still going out
+            # A driver may take a frame while the last is still going out.
+            began_at = max(began_at, self._driver.free_at)
             self._driver.send(frames)
             self.frame_s += (self._driver.free_at - began_at - self.frame_s) / 16
             self.write_s = self._driver.write_s

@@ -28,6 +28,7 @@ class Wire(ABC):
         self.fault: str | None = None
         self.frame_s = plan.frame_s
         self.write_s: float | None = None  # as its driver has measured it
+        self.slip_s = 0.0  # the sum of the times that frames have had to wait for it
 
     @abstractmethod
     def submit(self, frames: Mapping[str, bytes], is_alone: bool = False) -> None:

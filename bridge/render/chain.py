@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 _FASTEST_REDRAW_S = 1 / 200
 _MOTION_S = 1 / 40
 _BEAT_MARGIN = 1.025  # a wire reaches 98% of its limit, and an effect drawn faster than that would skip frames
-_SLOWER_WIRE = 1.06  # less than that is the processor, which catches up
 
 
 class Chain:
@@ -45,6 +44,7 @@ class Chain:
         self.rounding = Rounding(output, place)
         has_table = output.chip.bits == 8 and not (output.dither or output.keep_lit)
         self.table = self._curve.whole_table if has_table else None
+        self._slip_s = 0.0
         self._loss_changes = -1
         self._lost_at: Picture | None = None
 
@@ -59,10 +59,11 @@ class Chain:
             self._loss_changes = -1
         self.levels = levels
 
-    def follow_wire(self, frame_s: float) -> None:
-        """Some SPI controllers pause after each byte. Frames drawn faster than the wire really is would be skipped."""
-        if frame_s > _SLOWER_WIRE * self.beat_s or frame_s * _SLOWER_WIRE**2 < self.beat_s:
-            self.beat_s = max(max(frame_s, self.frame_s) * _BEAT_MARGIN, _FASTEST_REDRAW_S)
+    def follow_wire(self, slip_s: float) -> None:
+        """Move the beat back by as long as frames have waited for the wire, or every later one would wait too."""
+        if self.is_on_beat:
+            self.due_at += min(slip_s - self._slip_s, self.beat_s)
+        self._slip_s = slip_s
 
     def is_lost(self, now: float) -> bool:
         lost_at = self.lost_at()
@@ -114,9 +115,9 @@ class Chain:
         return picture, data
 
     def wait_for_beat(self, after: float) -> None:
-        """All chains of a length have one beat, so that those on one peripheral go out together."""
+        """The chains on one wire have one beat, so that they go out together."""
         self.is_on_beat = True
-        self.due_at = (math.floor(after / self.beat_s) + 1) * self.beat_s
+        self.due_at = self._slip_s + (math.floor((after - self._slip_s) / self.beat_s) + 1) * self.beat_s
 
     def has_levels(self) -> bool:
         """Whether any of its pixels' slots is above zero, whatever the patch then makes of that."""

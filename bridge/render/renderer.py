@@ -36,6 +36,7 @@ class Renderer:
         self.limiter = Limiter(patch, frame_s)
         self._batches = batches(self.chains.values(), self.limiter)
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
+        self.slip_s: Callable[[str], float] = lambda _: 0.0  # how long frames have waited for an output's wire, in all
         self.due_at = math.inf
         self._merger = merger
         self._show = show
@@ -81,7 +82,7 @@ class Renderer:
                     chain.due_at = -math.inf
 
     def _inherit(self, before: "Renderer", now: float) -> None:
-        self.stuck = before.stuck
+        self.stuck, self.slip_s = before.stuck, before.slip_s
         on_pin = {chain.output.pin: chain for chain in before.chains.values()}
         for name, chain in self.chains.items():
             if old := on_pin.get(chain.output.pin):
@@ -113,8 +114,10 @@ class Renderer:
         if self._phases:
             self._phases.follow(self._levels, now)
         smoother = self.smoother
-        if smoother and changed:
+        if smoother:
             smoother.follow(changed, now)
+            for chain in smoother.chains:
+                chain.follow_wire(self.slip_s(chain.output.name))
         usual: dict[Batch, list[Chain]] = {}
         drafts = {}
         for chain in self._due(changed, now):

@@ -8,8 +8,8 @@ from bridge.render.curve import Picture, Rounded, round_down, step_of
 
 _GOLDEN = (5**0.5 - 1) / 2  # its multiples fill 0..1 evenly, however few of them are taken
 # Steps of the threshold along the wire and across it. They came from a search for a pair that spreads thresholds evenly
-# over any 16 pixels of a row or a column, and over any block of 4 by 4.
-_ALONG, _ACROSS = 0.438475, 0.645015
+# over any 16 pixels of a row or a column and any block of 4 by 4, and that leaves the finest pattern on a matrix.
+_ALONG, _ACROSS = 0.412213, 0.267171
 
 
 class Rounding:

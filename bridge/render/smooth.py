@@ -21,6 +21,7 @@ _SLOWEST_RECORDED_S = 0.065  # three steps and a bit. A recording leaves repeats
 
 class Smoother:
     def __init__(self, chains: Sequence[Chain], show: Show, before: "Smoother | None") -> None:
+        self.chains = chains
         self._show = show
         self._rows = {chain: row for row, chain in enumerate(chains)}
         gathers = [chain.gather for chain in chains]
@@ -52,7 +53,9 @@ class Smoother:
                 self._desks = [*self._desks[-7:], frame.desk]
 
     def follow(self, changed: Set[int], now: float) -> None:
-        """Call it whenever the show's levels have changed."""
+        """Call it before each drawing."""
+        if not changed:
+            return
         levels, timing = self._gathered(), self._timing(changed, now)
         self._desks, self._drawn = [], None
         if self._blend is None:  # nobody knows what the strips showed before

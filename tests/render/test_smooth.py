@@ -256,15 +256,20 @@ def test_a_sequence_moves_evenly_at_the_wires_rate(simulate, tmp_path):
     assert len(times) / np.ptp(times) > 100 and motion.unevenness_ms(times, positions) <= 1
 
 
-def test_a_wire_that_is_slower_than_planned_sets_the_beat(simulate):
-    sim = simulate(moving())
-    chain = sim.engine.renderer.chains["chain"]
-    planned_s = chain.beat_s
-    for measured, beat_s in (
-        (0.033, planned_s),
-        (0.0357, 0.0357 * 1.025),
-        (0.0356, 0.0357 * 1.025),
-        (0.031, planned_s),
-    ):
-        chain.follow_wire(measured)
-        assert chain.beat_s == pytest.approx(beat_s, abs=1e-4)
+@pytest.mark.parametrize(("frame_s", "hiccup_s"), [(0.0357, 0), (0.031, 0.015)])
+def test_a_wire_that_is_slow_or_held_up_moves_the_beat_and_builds_no_backlog(simulate, frame_s, hiccup_s):
+    sim, starts, slips = simulate(moving()), [-math.inf], [0.0]
+
+    def slip_s(_):
+        for at, _ in sim.frames["chain"][len(starts) - 1 :]:
+            free_at = starts[-1] + frame_s
+            slips.append(slips[-1] + max(free_at - at - 0.0015, 0))
+            starts.append(max(at, free_at) + hiccup_s * (len(starts) == 150))
+        return slips[-1]
+
+    sim.engine.renderer.slip_s = slip_s
+    move(sim, 44)
+    rows = [(at, int.from_bytes(frame[:2])) for at, (_, frame) in zip(starts[1:], sim.frames["chain"], strict=False)]
+    times, levels = np.array(rows[40:]).T
+    assert motion.unevenness_ms(times, levels / motion.SPEED) <= 2.5
+    assert len(times) / np.ptp(times) > 0.96 / frame_s

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 
 EVERY_S = 0.1024
 
@@ -12,7 +13,7 @@ def relay(host, port, to_ip):
     stopping = threading.Event()
 
     def run(sock):
-        while not stopping.wait(EVERY_S):
+        while not stopping.wait(EVERY_S - time.monotonic() % EVERY_S):
             with contextlib.suppress(BlockingIOError):
                 while True:
                     sock.sendto(sock.recv(2048), (to_ip, port))

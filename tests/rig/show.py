@@ -35,7 +35,8 @@ def play(send, habit, hz, frames, universes=range(1, 8), protocol="sacn", source
         for place, universe in enumerate(order):
             still = habit == "idle" and place >= _ACTIVE_WHEN_IDLE
             if not still or frame == 0 or frame % hz == place:
-                slots = pixel(0 if still else frame) * 170
+                pixels = pixel(0 if still else frame)
+                slots = pixels * (510 // len(pixels))
                 sequence = sequences[universe] = sequences[universe] % 255 + 1
                 if protocol == "sacn":
                     packets.append(desk.sacn(universe, slots, sequence, source=source))

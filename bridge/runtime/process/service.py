@@ -60,6 +60,7 @@ class Service:
         self.bank.start()  # only now, since a thread keeps the capabilities that it was started with
         self.engine = Engine(patch, frame_times(plans), time.monotonic())
         self.engine.renderer.stuck = self.bank.failing
+        self.engine.renderer.slip_s = self.bank.slip_s
         self.loop = Loop(self.engine, self.network, self.bank, self._tick)
         self.reporter = Reporter(launch, self.state, self.engine, self.network, self.bank)
         reload = partial(standby.try_again, self.reject, self.restart) if standby else self._reload
@@ -143,8 +144,6 @@ class Service:
     def _tick(self, now: float) -> None:
         readings = self.reporter.look(now)
         self.loop.fault = self.reporter.diagnosis.worst()
-        for name, wire in readings.wires.items():
-            self.engine.renderer.chains[name].follow_wire(wire.frame_s)
         wires = readings.wires.values()
         is_stalled = any(wire.stalled for wire in wires)
         # A restart would black out the outputs that work, so one that fails and is being retried does not ask for it.
