@@ -1,6 +1,7 @@
 """The list of events. Their times meet the wall clock only when they are read, so a jump of it does no harm.
 
-Always true: it holds at most MOST_EVENTS; and an event that keeps coming back takes at most four places in ten minutes.
+Always true: it holds at most MOST_EVENTS; and an event that keeps coming back, and lasts no longer than before, takes
+at most four places in ten minutes.
 """
 
 import math
@@ -9,6 +10,7 @@ from typing import Any
 
 MOST_EVENTS = 200
 _FOLD_AFTER, _FOLD_S = 3, 600.0  # the first few repeats keep their own times
+_MUCH_LONGER = 1.25
 _LONGEST_MESSAGE = 500
 
 
@@ -23,6 +25,7 @@ class Event:
     count: int = 1  # if it stands for several, the other fields are those of the latest
     # Only for an event from before this boot. `began_at` is then the latest that it can have been.
     wall_at: float | None = None
+    first_at: float | None = None  # of the several that it stands for
 
 
 class Events:
@@ -33,9 +36,12 @@ class Events:
     def add(self, event: Event, is_urgent: bool = False) -> Event:
         event.message = event.message[:_LONGEST_MESSAGE]
         repeats = [each for each in self.all if _is_repeat(each, event)]
-        if len(repeats) > _FOLD_AFTER or (repeats and repeats[-1].count > 1):
-            self.all.remove(repeats[-1])
-            event.count += repeats[-1].count
+        is_due = len(repeats) > _FOLD_AFTER or (repeats and repeats[-1].count > 1)
+        if is_due and not _stands_out(event, repeats) and not _stands_out(repeats[-1], repeats[:-1]):
+            last = repeats[-1]
+            self.all.remove(last)
+            event.count += last.count
+            event.first_at = last.began_at if last.first_at is None else last.first_at
         self.all.append(event)
         self.all.sort(key=lambda each: each.began_at)
         if len(self.all) > MOST_EVENTS:
@@ -71,4 +77,11 @@ class Events:
 def _is_repeat(old: Event, new: Event) -> bool:
     if (old.code, old.subject, old.level) != (new.code, new.subject, new.level) or old.seconds is None:
         return False
-    return new.began_at - old.began_at - old.seconds < _FOLD_S
+    since = old.began_at + old.seconds if old.first_at is None else old.first_at
+    return new.began_at - since < _FOLD_S
+
+
+def _stands_out(event: Event, others: list[Event]) -> bool:
+    """The longest dropout of the night is the one that people ask about."""
+    longest_s = max((each.seconds or 0 for each in others), default=math.inf)
+    return (event.seconds or 0) > _MUCH_LONGER * longest_s + 0.2

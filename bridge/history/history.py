@@ -1,5 +1,6 @@
 """Turns what the bridge sees, second by second, into events."""
 
+import math
 from collections.abc import Iterator
 
 from bridge.engine import Engine
@@ -23,15 +24,16 @@ class History:
         self.trend = Trend()
         self._open: dict[tuple[str, object], Event] = {}  # by the key of its hint
         self._holders: list[str] = []
+        self._paused = -math.inf, -math.inf  # from when to when, the latest time
         self._updated_at: float | None = None
         self.events.all = stored.events if stored else []
-        level = "warning" if stored and not stored.was_stopped else "info"
+        level = "warning" if stored and stored.was_stopped is False else "info"
         self.events.add(Event("started", "", level, _how_it_started(stored), now), is_urgent=True)
 
     def update(self, engine: Engine, diagnosis: Diagnosis, now: float) -> tuple[list[Event], list[Event]]:
         """Call it after each of the diagnosis's updates. Returns the faults that no hint has told of, and the hints'
         events that have ended."""
-        untold = [self.events.add(each) for each in (*self._pause(now), *_dropouts(engine))]
+        untold = [self.events.add(each) for each in (*self._pause(now), *self._dropouts(engine))]
         ended = self._follow_hints(diagnosis, now)
         self._follow_holders(engine, now)
         rates = diagnosis.rates
@@ -47,6 +49,7 @@ class History:
         before, self._updated_at = self._updated_at, now
         if before is not None and now - before > _PAUSE_S:
             message = "The bridge itself stood still, and the strips with it. The Pi may have been overloaded."
+            self._paused = before, now
             yield Event("paused", "", "warning", message, before + 0.5, now - before - 0.5)
 
     def _follow_hints(self, diagnosis: Diagnosis, now: float) -> list[Event]:
@@ -62,28 +65,36 @@ class History:
                 self._open[key] = self.events.add(event)
         return list(ended.values())
 
+    def _dropouts(self, engine: Engine) -> Iterator[Event]:
+        paused_at, resumed_at = self._paused
+        for desk in dict.fromkeys(engine.framer.desks.values()):
+            for began_at, seconds, header in desk.dropouts.take():
+                if not paused_at <= began_at <= resumed_at:  # then the kernel had no room left for the desk's packets
+                    message = f"No frame came from {who(header)} for {seconds:.1f} s, in the middle of its stream."
+                    yield Event("dropout", header.ip, "warning", message, began_at, seconds)
+
     def _follow_holders(self, engine: Engine, now: float) -> None:
+        for turn in engine.show.playback.take_turns() if engine.show.playback else ():
+            title = _title(turn.claim, turn.name)
+            if title not in self._holders:  # it came and went between two looks
+                message = f"The lights went to {title}, and back."
+                self.events.add(Event("source_changed", message, "info", message, turn.began_at, turn.seconds))
         holders = sorted(_holders(engine, now))
         if holders != self._holders:
             message = f"The lights went from {_listed(self._holders)} to {_listed(holders)}."
-            self.events.add(Event("source_changed", "", "info", message, now))
+            self.events.add(Event("source_changed", message, "info", message, now))
             self._holders = holders
 
 
 def _how_it_started(stored: Stored | None) -> str:
     if stored is None:
         return "The bridge started."
+    if stored.was_stopped is None:
+        return "The bridge started. Its card is full or keeps no changes, so the history is not being saved."
     if stored.was_stopped:
         return f"The bridge started{', with the Pi' if stored.has_rebooted else ''}. Its last stop was clean."
     cause = "the Pi lost its power, or was reset" if stored.has_rebooted else "it was killed, or crashed"
     return f"The bridge started. Its last stop was not clean: {cause}."
-
-
-def _dropouts(engine: Engine) -> Iterator[Event]:
-    for desk in dict.fromkeys(engine.framer.desks.values()):
-        for began_at, seconds, header in desk.dropouts.take():
-            message = f"No frame came from {who(header)} for {seconds:.1f} s, in the middle of its stream."
-            yield Event("dropout", header.ip, "warning", message, began_at, seconds)
 
 
 def _holders(engine: Engine, now: float) -> set[str]:
@@ -96,8 +107,12 @@ def _holders(engine: Engine, now: float) -> set[str]:
         elif claim in (Claim.LOCATE, Claim.TEST):
             found.add("a test pattern")
         elif show.playing and show.playing.latest and claim is show.playing.claim:
-            found.add(f'the {"fallback" if claim is Claim.FALLBACK else "recording"} "{show.playing.latest.name}"')
+            found.add(_title(show.playing.claim, show.playing.latest.name))
     return found | set(map(who, headers.values()))
+
+
+def _title(claim: Claim, name: str) -> str:
+    return f'the {"fallback" if claim is Claim.FALLBACK else "recording"} "{name}"'
 
 
 def _listed(holders: list[str]) -> str:

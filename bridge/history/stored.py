@@ -18,7 +18,7 @@ class Clock(NamedTuple):
 
 class Stored(NamedTuple):
     events: list[Event]
-    was_stopped: bool  # on purpose, and not by a kill, a crash or a power cut
+    was_stopped: bool | None  # on purpose, and not by a kill, a crash or a power cut. None if the file cannot say
     has_rebooted: bool
 
 
@@ -32,8 +32,8 @@ def unpack(data: bytes, clock: Clock) -> Stored | None:
     try:
         stored = json.loads(data)
         then = Clock(str(stored["boot"]), _time(stored["now"]), _time(stored["wall_now"]))
-        events = [_event(each, then) for each in stored["events"][-MOST_EVENTS:]]
         was_stopped = bool(stored["is_stopped"])
+        events = [_event(each, then, was_stopped) for each in stored["events"][-MOST_EVENTS:]]
     except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
         return None
     has_rebooted = then.boot != clock.boot or then.now > clock.now
@@ -42,12 +42,14 @@ def unpack(data: bytes, clock: Clock) -> Stored | None:
     return Stored(events, was_stopped, has_rebooted)
 
 
-def _event(fields: dict[str, Any], then: Clock) -> Event:
+def _event(fields: dict[str, Any], then: Clock, was_stopped: bool) -> Event:
     """One that was going on lasted at least until it was stored."""
     began_at = _time(fields["began_at"])
     seconds = then.now - began_at if fields["seconds"] is None else _time(fields["seconds"])
     wall_at = None if fields["wall_at"] is None else _time(fields["wall_at"])
     code, subject, level, message = (str(fields[key]) for key in ("code", "subject", "level", "message"))
+    if fields["seconds"] is None and not was_stopped:
+        message += " It may have gone on for longer: the bridge ended before it could note the end."
     return Event(code, subject, level, message, began_at, seconds, int(fields["count"]), wall_at)
 
 

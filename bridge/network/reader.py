@@ -38,6 +38,7 @@ class _Message(ctypes.Structure):
     _fields_ = ("header", _Header), ("size", ctypes.c_uint32)
 
 
+_CLOCK_JUMP_S = 0.1
 _SIZE_FORMAT = f"{_Message.size.offset}xI0P"
 
 
@@ -69,6 +70,8 @@ class Reader:
             control = at + _ADDRESS_BYTES, self._layout.size - _ADDRESS_BYTES
             message.header = _Header(at, _ADDRESS_BYTES, ctypes.pointer(_Buffer(row_at, row_bytes)), 1, *control)
         self._from = [ctypes.byref(message) for message in self._messages]
+        self._skew = time.monotonic() - time.time()
+        self._trusted_from = time.monotonic() - _CLOCK_JUMP_S
         self._recvmmsg = None
         ask_for_notes(sock)
         if sys.platform == "linux":
@@ -96,20 +99,22 @@ class Reader:
         notes = _repeated(self._layout.format, count).unpack_from(self._notes)
         sizes = _repeated(_SIZE_FORMAT, count).unpack_from(self._messages)
         rows = self._rows[: count * self._row_bytes]
-        return Datagrams(rows, sizes, notes[0::4], notes[3::4], _times(notes[1::4], notes[2::4]))
+        return Datagrams(rows, sizes, notes[0::4], notes[3::4], self._times(notes[1::4], notes[2::4]))
+
+    def _times(self, seconds: Sequence[int], nanoseconds: Sequence[int]) -> list[float]:
+        """The kernel's own stamps, so that a pause of ours cannot look like a pause of the desk's."""
+        now = time.monotonic()
+        skew = now - time.time()
+        if abs(skew - self._skew) > _CLOCK_JUMP_S:  # stamps from before it are wrong by as much
+            self._skew = skew
+            self._trusted_from = now - _CLOCK_JUMP_S
+        times = [whole + skew + part * 1e-9 for whole, part in zip(seconds, nanoseconds)]
+        times.sort()
+        if self._trusted_from < times[0] and times[-1] < now + _CLOCK_JUMP_S:
+            return times
+        return [now] * len(times)
 
 
 @functools.lru_cache(16)
 def _repeated(row_format: str, count: int) -> struct.Struct:
     return struct.Struct(row_format * count)
-
-
-def _times(seconds: Sequence[int], nanoseconds: Sequence[int]) -> list[float]:
-    """The kernel's own stamps, so that a pause of ours cannot look like a pause of the desk's."""
-    now = time.monotonic()
-    skew = now - time.time()
-    times = [whole + skew + part * 1e-9 for whole, part in zip(seconds, nanoseconds)]
-    times.sort()
-    if now - 0.5 < times[0] and times[-1] < now + 0.1:
-        return times
-    return [now] * len(times)  # there are no stamps, or the wall clock has jumped

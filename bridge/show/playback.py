@@ -4,6 +4,7 @@ Always true: a recording that gives no light, for whatever cause, is not offered
 """
 
 import math
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from bridge.merge.merger import Merger
 from bridge.patch.model import Patch, address_of
 from bridge.show.layer import Layer
 from bridge.show.order import Claim
-from bridge.show.run import POLL_S, STALLED_S, Opener, Run
+from bridge.show.run import POLL_S, Opener, Run
 
 _RETRY_S = 2.0
 _STEADY_S = 0.1  # a fader on its way passes other numbers
@@ -23,6 +24,15 @@ class Failure(NamedTuple):
     cause: str
     remedy: str
     at: float
+
+
+class Turn(NamedTuple):
+    """The time for which a recording had the lights."""
+
+    claim: Claim
+    name: str
+    began_at: float
+    seconds: float
 
 
 class Playback:
@@ -36,6 +46,8 @@ class Playback:
         self._patch = patch
         self._merger = merger
         self._open = opener
+        self._turns: deque[Turn] = deque(maxlen=8)
+        self._turn_began_at = 0.0
         self._choice = 0  # of the control slots
         self._chosen_at = -math.inf
         self._chosen_intensity = 0.0
@@ -89,8 +101,13 @@ class Playback:
     def show(self, run: Run | None, desks_changed: bool, is_driven: bool, now: float) -> bool:
         """Returns whether what is to be shown has changed."""
         before, self.playing = self.playing, run
-        if before and before is not run:
-            before.began_at = None
+        if before is not run:
+            if before and before.latest:
+                before.began_at = None
+                self._turns.append(
+                    Turn(before.claim, before.latest.name, self._turn_began_at, now - self._turn_began_at)
+                )
+            self._turn_began_at = now
         if run is None:
             self.layer.hand_back(now + _HANDOVER_S if is_driven else now)
             return before is not None
@@ -100,6 +117,12 @@ class Playback:
         run.was_raised = run.was_raised or self.intensity > 0
         run.was_lit = run.was_lit or bool(np.frombuffer(run.latest.data, np.uint8).take(coverage.places).any())
         return self.layer.lay(run.latest.data, coverage, self.intensity, desks_changed)
+
+    def take_turns(self) -> list[Turn]:
+        """Those that have ended since the last call."""
+        turns = list(self._turns)
+        self._turns.clear()
+        return turns
 
     def _follow_control(self, is_driven: bool, now: float) -> None:
         settings, live = self._patch.playback, self._merger.levels
@@ -138,10 +161,11 @@ class Playback:
         head = run.head
         if error := run.feed.error:
             remedy = f"upload the recording on the page, or put it into {self._patch.playback.folder}"
-            self.failures[run.claim] = Failure(error, remedy, now)
+            self.failures[run.claim] = Failure(
+                error, "mount the stick or share" if run.feed.is_unmounted else remedy, now
+            )
         elif run.is_stalled(now):
-            name = f'"{head.name}"' if head else "the recording"
-            cause = f"{name} cannot be read: {self._patch.playback.folder} has not answered for {STALLED_S:g} s"
+            cause = f"{self._patch.playback.folder} does not answer"
             self._give_up(run, Failure(cause, "plug the stick in again, or move the recordings to the card", now))
         elif head and not run.is_over:
             coverage = run.coverage(self._patch)

@@ -12,7 +12,7 @@ from bridge.show.coverage import Coverage
 from bridge.show.order import Claim
 
 POLL_S = 0.01
-STALLED_S = 2.0
+_STALLED_S = 2.0
 _LONGEST_LOOK_S = 0.1  # a longer time between two looks means that the whole process stood still, reader and all
 
 
@@ -30,6 +30,8 @@ class Feed(Protocol):
     error: str | None
     is_removed: bool  # its file, since it was opened
     is_replaced: bool
+    is_unmounted: bool  # that is why it has an error
+    looks: int  # at its file, which come once a second for as long as it has more to read
 
     def peek(self) -> Played | None: ...
     def pop(self) -> None: ...
@@ -53,6 +55,8 @@ class Run:
         self._is_given_up = False
         self._coverage: Coverage | None = None
         self._starved_s = 0.0
+        self._feed_looks = 0
+        self._mute_s = 0.0
         self._looked_at = now
 
     @property
@@ -91,8 +95,14 @@ class Run:
             self._starved_s = 0.0
         else:
             self._starved_s += min(now - self._looked_at, _LONGEST_LOOK_S)
+        # One that waits for its turn has its first frames ready, so only its reader can tell that the stick hangs.
+        if self.feed.looks != self._feed_looks or not self.loops or self.feed.error or self.is_over:
+            self._feed_looks = self.feed.looks
+            self._mute_s = 0.0
+        else:
+            self._mute_s += min(now - self._looked_at, _STALLED_S)
         self._looked_at = now
-        return self._starved_s > STALLED_S
+        return self._starved_s > _STALLED_S or self._mute_s > 3 * _STALLED_S
 
     def give_up(self) -> None:
         self._is_given_up = True

@@ -2,6 +2,7 @@
 
 from typing import Literal, NamedTuple
 
+from bridge.common.text import name_universes
 from bridge.engine import Engine
 from bridge.patch.model import Output, label
 from bridge.render.chain import Chain
@@ -27,13 +28,17 @@ def judge(engine: Engine, chain: Chain, wire: WireReading, rates: Rates, now: fl
         return Light("nothing", "dark" if is_dark else "still", "Its hardware is failing, so no frame goes out.")
     if showing in ("held", "nothing"):
         return Light(showing, state, _why_undriven(engine, chain.output, claim, showing, now))
+    if claim is Claim.DESK and (stopped := engine.show.stopped_universes(chain.output, now)):
+        return Light(
+            showing, state, f"The desk has stopped sending {name_universes(stopped)}, and goes on with the rest."
+        )
     return Light(showing, state, _why_dark(engine, chain, claim) if is_dark else None)
 
 
 def _why_undriven(engine: Engine, output: Output, claim: Claim | None, showing: Showing, now: float) -> str:
     if claim is Claim.DESK:
         is_silent = all(engine.is_silent(stream, now) for stream in engine.show.desks_on(output))
-        return f"{'The desk' if is_silent else 'Sync from the desk'} has stopped, so the last picture stays."
+        return f"{'Its signal' if is_silent else 'Sync from the desk'} has stopped, so the last picture stays."
     cause = "No desk has sent its universes" if claim is None else "No desk drives it any longer"
     if (run := engine.show.playing) and run.latest:
         cause += f', and the recording "{run.latest.name}" does not hold its pixels'

@@ -40,7 +40,8 @@ QUICK = Lane(  # none of these waits for a disk
 LANES = (
     QUICK,
     Lane("play", 6.0, ("play",)),
-    Lane("record", 6.0, ("record", "stop_record")),
+    Lane("record", 6.0, ("record",)),
+    Lane("stop_record", 6.0, ("stop_record",)),
     Lane("editor", 120.0, ("read_patch", "draft_patch", "save_patch", "undo_patch", "export")),
 )
 LANE_OF = {verb: lane for lane in LANES for verb in lane.verbs}

@@ -1,7 +1,7 @@
 """The routes that read, check and save the patch, and fetch its exports."""
 
-import asyncio
 import gzip
+import io
 
 from aiohttp import web
 
@@ -9,6 +9,7 @@ from bridge.web.client import Bridge, refusal
 from bridge.web.fields import Fields, read_fields
 
 MAX_PATCH_BYTES = 2_000_000
+_PIECE_BYTES = 65536
 _DRAFT_FIELDS: Fields = {"text": ((str, type(None)), None), "changes": ((list,), [])}
 
 
@@ -54,14 +55,17 @@ class PatchRoutes:
         saved = await self._bridge.command("undo_patch", etags=_etags(request))
         return web.json_response({}, headers={"ETag": saved["etag"]})
 
-    async def export(self, request: web.Request) -> web.Response:
+    async def export(self, request: web.Request) -> web.StreamResponse:
         made = await self._bridge.command("export", ending=f".{request.match_info['ending']}")
         body, headers = made["gzip"], {"Content-Disposition": f'attachment; filename="{made["name"]}"'}
         if "gzip" in request.headers.get("Accept-Encoding", ""):
-            headers["Content-Encoding"] = "gzip"
-        else:
-            body = await asyncio.to_thread(gzip.decompress, body)
-        return web.Response(body=body, headers=headers)
+            return web.Response(body=body, headers=headers | {"Content-Encoding": "gzip"})
+        response = web.StreamResponse(headers=headers)
+        await response.prepare(request)
+        with gzip.open(io.BytesIO(body)) as unpacked:  # piece by piece, since it can be a hundred times as large
+            while piece := unpacked.read(_PIECE_BYTES):
+                await response.write(piece)
+        return response
 
     async def restart(self, _: web.Request) -> web.Response:
         await self._bridge.command("restart")

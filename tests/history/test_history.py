@@ -10,8 +10,12 @@ from bridge.history import changes, stored
 from bridge.history.events import MOST_EVENTS, Event, Events
 from bridge.history.history import History
 from bridge.history.stored import Clock
+from bridge.recordings.folder import Folder
+from bridge.runtime.process.history_file import HistoryFile
 from tests.rig import desk, model, senders
+from tests.rig.feeds import PromptFeed
 from tests.rig.node import output, table
+from tests.rig.sequences import sequence
 
 WALL = 1_800_000_000
 
@@ -132,6 +136,46 @@ def test_repeats_are_folded_and_push_nothing_else_out(watched):
     watched.stream(2)
     assert [each["count"] for each in watched.events("dropout")] == [37, 1, 1, 1]
     assert len(watched.events("started")) == 1
+
+
+def test_a_fold_keeps_the_longest_and_is_closed_after_ten_minutes():
+    events = Events()
+    for number, seconds in enumerate([0.4, 4, 1, 0.3, 6, 0.35, 0.45]):
+        events.add(Event("dropout", "", "warning", "m", 20 * number, seconds))
+    assert [(each.seconds, each.count) for each in events.all[3:]] == [(0.3, 1), (6, 1), (0.45, 2)]
+    for at in range(200, 3600, 20):
+        events.add(Event("dropout", "", "warning", "m", at, 0.4))
+    assert sum(each.count for each in events.all) == 177 and max(each.count for each in events.all) <= 30
+    assert len(events.all) < 30
+
+
+def test_packets_lost_in_a_pause_of_the_bridge_are_not_the_desks_dropout(watched):
+    watched.stream(3.5)
+    watched.sim.wait(3)
+    watched._looks = itertools.count(7)
+    watched._next = watched.sim.now
+    watched.stream(3)
+    assert [each["code"] for each in watched.events("paused", "dropout")] == ["paused"]
+
+
+def test_a_recording_that_had_the_lights_between_two_looks_is_kept(watched, tmp_path):
+    (tmp_path / "a.fseq").write_bytes(sequence([bytes(1020)] * 6, 100))
+    opener = lambda _, wanted, loops: PromptFeed(Folder(tmp_path), wanted, loops, [False])
+    watched.stream(2.1)
+    watched.sim.engine.show.use_playback(opener).play("a", False, watched.sim.now)
+    watched.stream(2)
+    event = watched.events("source_changed")[0]
+    assert (event["message"], event["seconds"]) == ('The lights went to the recording "a", and back.', 0.6)
+
+
+def test_a_card_that_keeps_nothing_gives_no_verdict_on_the_last_stop(tmp_path, monkeypatch):
+    file = HistoryFile(tmp_path / "p.toml", None)
+    (tmp_path / "p.toml").touch()
+    file.close(History(None, 0).events, is_clean=True)
+    assert file.read().was_stopped
+    monkeypatch.setattr("os.access", lambda *_: False)
+    earlier, started = History(file.read(), 1).events.all
+    assert earlier.message == "The bridge started." and "not being saved" in started.message
 
 
 def test_it_is_bounded_and_keeps_faults_longest():

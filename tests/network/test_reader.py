@@ -2,6 +2,7 @@ import signal
 import socket
 import sys
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -35,6 +36,20 @@ def test_every_datagram_comes_once_and_in_order_with_its_sender(monkeypatch, pla
             if platform == "linux":
                 index, local = INTERFACE.unpack(interface)
                 assert (socket.if_indextoname(index), socket.inet_ntoa(local)) == ("lo", ours.getsockname()[0])
+
+
+@pytest.mark.parametrize(("jump_s", "least_age_s", "most_age_s"), [(0, 5, 9), (30, 0, 4), (-30, 0, 4)])
+def test_stamps_outlast_a_pause_of_ours_but_not_a_jump_of_the_clock(monkeypatch, jump_s, least_age_s, most_age_s):
+    with socket.socket(type=socket.SOCK_DGRAM) as ours:
+        ours.bind((loopback_address(), 0))
+        ours.setblocking(False)
+        reader = Reader(ours, 64)
+        ours.sendto(b"x", ours.getsockname())
+        until(reader.receive)
+        later = SimpleNamespace(monotonic=lambda: time.monotonic() + 5, time=lambda: time.time() + 5 + jump_s)
+        monkeypatch.setattr("bridge.network.reader.time", later)
+        (at,) = reader.take().times
+        assert least_age_s <= later.monotonic() - at <= most_age_s
 
 
 def test_frames_that_are_read_together_do_not_wait_for_another_packet(node):

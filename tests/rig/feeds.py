@@ -5,9 +5,13 @@ from bridge.runtime.playing import player
 
 
 class PromptFeed:
-    """Never late, unless `hung[0]` is set: then it gives nothing more, as with a stick that hangs."""
+    """Never late, unless `hung[0]` is set: then it gives nothing more, as with a stick that hangs.
 
-    is_replaced = False
+    With `hung[0] = "ahead"` it still has the frames that it had read ahead.
+    """
+
+    is_replaced = is_unmounted = False
+    _looks = 0
 
     def __init__(self, folder, wanted, loops, hung):
         self.error = self._next = self._path = None
@@ -23,8 +27,13 @@ class PromptFeed:
     def is_removed(self):
         return not (self._path and self._path.exists())
 
+    @property
+    def looks(self):
+        self._looks += not self._hung[0]
+        return self._looks
+
     def peek(self):
-        return None if self._hung[0] else self._next
+        return None if self._hung[0] is True else self._next
 
     def pop(self):
         try:

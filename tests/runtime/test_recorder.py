@@ -81,6 +81,12 @@ def test_a_card_that_hangs_ends_it_and_never_holds_up_the_show(tmp_path, monkeyp
     assert 250 <= len(recorded(tmp_path / "r.fseq")) <= 252
 
 
+def test_a_feed_says_when_its_stick_is_not_mounted(tmp_path, monkeypatch):
+    monkeypatch.setattr("bridge.recordings.mounts._listed_mount_points", lambda: [tmp_path])
+    feed = Player(lambda: tmp_path / "shows").open(Claim.FALLBACK, "a", True)
+    assert "nothing is mounted" in until(lambda: feed.error) and feed.is_unmounted
+
+
 def test_a_feed_notices_that_its_file_is_replaced_or_removed(tmp_path):
     path = tmp_path / "a.fseq"
     path.write_bytes(sequence([b"\1"] * 900))

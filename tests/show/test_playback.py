@@ -238,11 +238,19 @@ def test_when_the_stick_hangs_the_desk_gets_the_lights_back(playing, how):
     sim.hung[0] = True
     sim.stream(1.5, send)
     assert sim.shown()[0] < 99
-    assert "has not answered" in sim.hints(send, seconds=6)["playback_failed"]
+    assert "does not answer" in sim.hints(send, seconds=6)["playback_failed"]
     assert {frame[0] for at, frame in sim.frames["chain"] if at > 3.5} <= {99} == set(sim.shown())
     sim.hung[0] = False
     assert sim.hints(send, seconds=8) == {}
     assert lights(sim)["chain"][0] == ("recording" if how == "control" else "desk")
+
+
+def test_a_fallback_that_waits_on_a_hanging_stick_is_told_for_as_long_as_it_hangs(playing):
+    sim = playing(output(pixels=1), {"a": sequence(counting(5))}, fallback="a")
+    send = lambda: sim.sacn(1, [99] * 3)
+    assert sim.hints(send, seconds=10) == {}
+    sim.hung[0] = "ahead"
+    assert "does not answer" in sim.hints(send, seconds=10)["playback_failed"]
 
 
 def test_a_pause_of_the_whole_process_is_no_hanging_stick(playing):

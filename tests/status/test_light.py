@@ -79,7 +79,19 @@ def test_an_artnet_desk_that_has_stopped_is_told_before_it_times_out(simulate):
     sim.stream(1, lambda: sim.artnet(1, [9] * 30))
     assert sim.hints(seconds=4) == {} and lights(sim)["chain"][0] == "desk"
     assert "from 10.0.0.1 has stopped" in sim.hints(seconds=3)["signal_lost"]
-    assert lights(sim)["chain"] == ("held", False, "The desk has stopped, so the last picture stays.")
+    assert lights(sim)["chain"] == ("held", False, "Its signal has stopped, so the last picture stays.")
+
+
+@pytest.mark.parametrize(
+    ("protocol", "on_loss", "level"),
+    [("artnet", "hold", "info"), ("sacn", "hold", "info"), ("sacn", "black", "warning")],
+)
+def test_an_output_that_has_lost_one_of_its_universes_says_so(simulate, protocol, on_loss, level):
+    sim = simulate(output(pixels=300, on_loss=on_loss))
+    send = getattr(sim, protocol)
+    assert sim.hints(lambda: [send(n, [9] * 510) for n in (1, 2)]) == {}
+    assert "while the desk still sends others" in sim.hints(lambda: send(1, [9] * 510), seconds=7)["signal_lost"]
+    assert levels(sim) == {"signal_lost": level} and "stopped sending universe 2" in lights(sim)["chain"][2]
 
 
 def test_an_artnet_desk_that_repeats_every_four_seconds_has_not_stopped(simulate):

@@ -1,5 +1,6 @@
 """Reads recordings ahead of the show, on a thread of its own, so that a slow card never holds up the light."""
 
+import contextlib
 import queue
 import threading
 import time
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from bridge.common.errors import BridgeError
-from bridge.recordings import fseq
+from bridge.recordings import fseq, mounts
 from bridge.recordings.folder import Folder, open_file
 from bridge.show.order import Claim
 from bridge.show.run import Played
@@ -42,10 +43,13 @@ def frames(path: Path, loops: bool) -> Iterator[Played]:
 
 
 class Feed:
-    def __init__(self, find: Callable[[], Path], loops: bool) -> None:
+    def __init__(self, find: Callable[[], Path], loops: bool, folder: Path | None = None) -> None:
         self.error: str | None = None
         self.is_removed = False
         self.is_replaced = False
+        self.is_unmounted = False
+        self.looks = 0
+        self._folder = folder
         self._find = find
         self._loops = loops
         self._ready: deque[Played] = deque()
@@ -77,16 +81,20 @@ class Feed:
             for frame in frames(path, self._loops):
                 self._most = min(max(_AHEAD_BYTES // frame.header.frame_bytes, 2), _AHEAD_FRAMES)
                 self._ready.append(frame)
+                self.looks += 1
                 while self._is_ahead(frame) and not self._is_closed:
                     self._has_room.wait(_LOOK_S)
                     self._has_room.clear()
+                    self.looks += 1
                     self._look_at(path)
                 if self._is_closed:
                     return
         except (BridgeError, OSError) as error:
             if frame:
                 self._ready.append(frame._replace(data=None))
-            self.error = _cause(name, error)
+            with contextlib.suppress(OSError):
+                self.is_unmounted = self._folder is not None and mounts.is_unmounted(self._folder)
+            self.error = f"nothing is mounted for {self._folder}" if self.is_unmounted else _cause(name, error)
 
     def _is_ahead(self, frame: Played) -> bool:
         return len(self._ready) >= self._most or frame.at_s > self._shown_s + _AHEAD_S
@@ -121,7 +129,9 @@ class Player:
 
     def open(self, claim: Claim, wanted: str | int, loops: bool) -> Feed:
         folder = Folder(self._folder())
-        feed = Feed(lambda: folder.numbered(wanted) if isinstance(wanted, int) else self.find(wanted), loops)
+        feed = Feed(
+            lambda: folder.numbered(wanted) if isinstance(wanted, int) else self.find(wanted), loops, folder.path
+        )
         if claim not in self._waiting:
             self._waiting[claim] = queue.Queue()
             threading.Thread(target=_serve, args=[self._waiting[claim]], name=claim.value, daemon=True).start()

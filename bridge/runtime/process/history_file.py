@@ -2,6 +2,9 @@
 
 import contextlib
 import math
+import os
+import re
+import shutil
 import threading
 import time
 from pathlib import Path
@@ -14,6 +17,7 @@ from bridge.machine import running
 _FIRST_REST_S, _LONGEST_REST_S = 1.0, 300.0  # between two writes, so that a lasting fault does not wear the card
 _MOST_BYTES = 2_000_000
 _STOP_WAIT_S = 2.0
+_RAM_OVERLAY = re.compile(r"\b(overlayroot=tmpfs|boot=overlay)\b")  # as raspi-config turns it on, new and old
 
 
 class HistoryFile:
@@ -28,10 +32,20 @@ class HistoryFile:
         self._writer: threading.Thread | None = None
 
     def read(self) -> stored.Stored | None:
+        found = None
         with contextlib.suppress(OSError):
             if self._path.is_file() and self._path.stat().st_size <= _MOST_BYTES:
-                return stored.unpack(self._path.read_bytes(), self._clock())
-        return None
+                found = stored.unpack(self._path.read_bytes(), self._clock())
+        if self._is_kept():
+            return found
+        # The file may be from any earlier run, so it says nothing of the last stop.
+        return stored.Stored(found.events if found else [], None, has_rebooted=False)
+
+    def _is_kept(self) -> bool:
+        folder = self._path.parent
+        if not os.access(folder, os.W_OK) or _RAM_OVERLAY.search(running.read("/proc/cmdline")):
+            return False
+        return shutil.disk_usage(folder).free > 0
 
     def keep(self, events: Events, now: float) -> None:
         """Call it about once a second. It never waits for the card."""

@@ -32,7 +32,7 @@ def hints(engine: Engine, now: float) -> Iterator[Hint]:
         # The others are tried again, and so last just as long as their cause.
         if claim is not Claim.ASKED or now - failure.at < LINGER_S:
             message = sentence(f"{_FAILED[claim]}: {failure.cause}")
-            yield Hint("playback_failed", claim.value, "warning", message, sentence(failure.remedy))
+            yield Hint("playback_failed", message, "warning", message, sentence(failure.remedy))
     for run in playback.runs.values():
         if not run.is_over:
             yield from _file(run)
