@@ -75,6 +75,10 @@ class Counters:
         self._late.difference_update(streams)
         return has_caught_up
 
+    def steps(self, frame: Arrivals) -> int:
+        """More than 1 if the frames before this one were lost whole."""
+        return max(min(map(_frames_on, frame.values()), default=1), 1) if self.are_in_use else 1
+
     def end_frame(self, frame: Arrivals, is_whole: bool, is_steady: bool) -> None:
         self._doubts = self._doubts + 1 if self._late else 0
         self._late.clear()

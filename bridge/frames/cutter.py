@@ -202,7 +202,7 @@ class Cutter:
         if is_shown and not is_outdated:
             members.losses.note_shown()
             held, self._held = self._held, {}
-            self._show(held, now, members.losses.frames - self._shown_frame or 1)
+            self._show(held, now, max(members.losses.frames - self._shown_frame, self._counters.steps(frame)))
             self._shown_frame = members.losses.frames
 
     def _end_before(self, stream: Stream, now: float) -> None:

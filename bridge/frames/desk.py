@@ -126,10 +126,11 @@ class Desk:
             is_first = stream not in self._shown or self._shown[stream][0].sender != levels[stream][0].sender
             if is_first or len(self._priorities) + len(priorities) >= len(self.headers):
                 priorities[stream] = self._priorities.pop(stream)
-        self._out.append(Frame(self, now, priorities, levels, (), self._cutter.members.losses.take(), steps))
+        bunches, partial = self.rhythm.bunches, self._cutter.members.losses.take()
+        self._out.append(Frame(self, now, priorities, levels, (), partial, steps, bunches.every_s if bunches else 0.0))
         header, _ = next(iter(levels.values()))
         is_repeat = levels.items() <= self._shown.items()
-        pause_s = self.rhythm.patience_s if self.rhythm.bunches else 0.0
+        pause_s = self.rhythm.patience_s if bunches else 0.0
         if is_repeat and len(levels) == 1 < len(self.headers):
             self.dropouts.note_keep_alive(header, pause_s, now)
         else:

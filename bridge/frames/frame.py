@@ -35,3 +35,4 @@ class Frame(NamedTuple):
     ended: Collection[Stream]
     partial: Collection[Partial] = ()  # earlier frames, which are only now known to have been so
     steps: int = 0  # how many of the desk's frames it is on from the last; 0 if it is none of them, as a keep-alive is
+    bunched_s: float = 0.0  # how long the network may have held it, if that lets frames go in bunches

@@ -153,6 +153,7 @@ class _Reader:
         fed = supplies.resolve(tables, outputs, complete, faults)
         settings = _input(input_table)
         self._check_input(settings, outputs, input_place)
+        self._check_smooth(outputs)
         files, warnings = tuple(faults.files), tuple(faults.warnings)
         parts = tuple(outputs.values()), fed, files, warnings, self.sheet.columns
         own = {file: data for file, data in faults.contents.items() if file.parent != PROFILES / "chips"}
@@ -244,6 +245,13 @@ class _Reader:
             known = did_you_mean(key, self._places) or f"; the outputs are {', '.join(list(self._places)[:20])}"
             self._faults.add(place, "output", f"no output has this name{known}")
         return self._layout.skip("" if key in self._places else None)
+
+    def _check_smooth(self, outputs: dict[str, Output]) -> None:
+        plain = {each.transfer: each.name for each in outputs.values() if not each.smooth}
+        for key, output in outputs.items():
+            if output.smooth and (other := plain.get(output.transfer)):
+                message = f'this output and "{other}" share one transfer, so motion is even only if both have it'
+                self._faults.warn(self._places[key], "smooth", message)
 
     def _check_input(self, settings: Input, outputs: dict[str, Output], place: Place) -> None:
         for (one, port), (other, other_port) in itertools.combinations(settings.ports.items(), 2):

@@ -173,6 +173,11 @@ class Output:
         return self.pixels * self.chip.pixel_bytes
 
     @property
+    def transfer(self) -> tuple[str | None, str]:
+        """Equal for the outputs whose frames go out together."""
+        return self.node, self.driver if self.driver in ("pwm", "pio") else f"output {self.name}"
+
+    @property
     def control_slots(self) -> list[int]:
         """Its segments' master dimmers, and the first slots of their control blocks."""
         return [slot for each in self.segments for slot in (each.dimmer, each.fixture) if slot is not None]

@@ -57,6 +57,14 @@ class Blend:
             change[slow] = 0
         self._changes = [*self._changes[-_MOST_CHANGES:], (stretch, change)]
 
+    def finish(self, chain: int) -> None:
+        """Bring one chain to its newest levels at once."""
+        start = self._starts[chain]
+        end = self._starts[chain + 1] if chain + 1 < len(self._starts) else len(self._levels)
+        for _, change in self._changes:
+            change[start:end] = 0
+        self._keep_glides((self._gliding < start) | (self._gliding >= end))
+
     def at(self, now: float) -> Levels:
         self._changes = [each for each in self._changes if each[0].ends_at > now]
         levels = self._levels.copy()

@@ -12,6 +12,7 @@ SLOWEST_DESK_S = 0.11  # a longer gap is a desk at rest, and the frame after it 
 _FIRST_PERIOD_S, _SHORTEST_PERIOD_S = 0.02, 0.002
 _MARGIN_S = 0.0035  # so that a frame which is a little late has still come before it is needed
 _SNAP_LEAD_S = 0.002  # chains are drawn a little slower than their wires, which must not lengthen a snap
+_LONGEST_SNAP_S = 0.025
 _FEWEST = 8  # frames, before any can be called off the beat
 _MEMORY = 40  # frames
 _LONGEST_RUN = 8  # of frames that are all late, or all early, by chance
@@ -36,6 +37,7 @@ class Pace:
         self._gaps: deque[float] = deque(maxlen=3)
         self._frames = 0  # that the period rests on
         self._is_off = False  # the latest frame was far from the beat
+        self._has_rested = True  # before the latest frame
         self._was_late = False
         self._run = 0  # frames in a row on one side of the beat
 
@@ -43,7 +45,8 @@ class Pace:
         """A frame has come, so many on from the last."""
         gap_s = (came_at - self._came_at) / steps
         self._came_at = came_at
-        if gap_s > self._slowest_s:
+        self._has_rested = gap_s > self._slowest_s
+        if self._has_rested:
             self._at = came_at
             return
         self._gaps.append(gap_s)
@@ -71,7 +74,9 @@ class Pace:
         ends_at = self._at + self.period_s + _MARGIN_S + self._jitter_s / 2
         begins_at = self._ends_at
         if ends_at - begins_at > 1.5 * self.period_s:  # it was still until now
-            ends_at = min(ends_at, self._came_at + self.period_s - _SNAP_LEAD_S + self._jitter_s)
+            # A desk that sends only changes may last have been seen at far below its true rate.
+            snap_s = min(self.period_s, _LONGEST_SNAP_S) if self._has_rested else self.period_s
+            ends_at = min(ends_at, self._came_at + snap_s - _SNAP_LEAD_S + self._jitter_s)
             begins_at = max(ends_at - self.period_s, now)
         self._ends_at = max(ends_at, self._ends_at)
         return Stretch(min(begins_at, self._ends_at), self._ends_at)

@@ -22,7 +22,7 @@ Pixels = slice | NDArray[np.intp]
 Level = TypeVar("Level", bound=np.generic)
 _ALL = slice(None)
 _HANDOVER_MARGIN_S = 0.02
-_TRIES = 3
+_HALVINGS = 8
 
 
 def deciding(chip: Chip, values: NDArray[Level]) -> NDArray[Level]:
@@ -75,15 +75,30 @@ class Draft:
             self.exact[pixels], self.data[pixels] = exact, data
 
     def _dimmed(self, pixels: Pixels, exact_ma: float, aim_ma: float, cap_ma: float) -> tuple[Picture, Rounded]:
-        for _ in range(0 if self.rounding.is_plain else _TRIES):
-            exact = np.multiply(self.exact[pixels], min(aim_ma / max(exact_ma, 1e-9), 1), dtype=np.float64)
-            data = self.rounding.dimmed(exact, pixels)
-            over_ma = draw_ma(self.chip, data) - cap_ma
-            if over_ma <= 0:
-                return exact, data
-            aim_ma = max(aim_ma - 2 * over_ma, 1e-9)
-        exact = np.multiply(self.exact[pixels], cap_ma / max(exact_ma, cap_ma, 1e-9), dtype=np.float64)
+        exact_ma = max(exact_ma, 1e-9)
+        if not self.rounding.is_plain:
+            scale = min(aim_ma / exact_ma, 1)
+            if found := self._scaled(pixels, scale, cap_ma) or self._search(pixels, scale, cap_ma):
+                return found
+        exact = np.multiply(self.exact[pixels], min(cap_ma / exact_ma, 1), dtype=np.float64)
         return exact, round_down(exact, self.chip.bits)
+
+    def _scaled(self, pixels: Pixels, scale: float, cap_ma: float) -> tuple[Picture, Rounded] | None:
+        """None if that draws too much."""
+        exact = np.multiply(self.exact[pixels], scale, dtype=np.float64)
+        data = self.rounding.dimmed(exact, pixels)
+        return (exact, data) if draw_ma(self.chip, data) <= cap_ma else None
+
+    def _search(self, pixels: Pixels, too_much: float, cap_ma: float) -> tuple[Picture, Rounded] | None:
+        """Colours that are kept lit draw the same however far the rest is dimmed."""
+        best, enough = None, 0.0
+        for _ in range(_HALVINGS):
+            scale = (enough + too_much) / 2
+            if found := self._scaled(pixels, scale, cap_ma):
+                best, enough = found, scale
+            else:
+                too_much = scale
+        return best
 
 
 @dataclass(eq=False)

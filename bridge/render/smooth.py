@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from bridge.frames.frame import Frame
+from bridge.patch.model import Output
 from bridge.render.blend import Blend, Levels
 from bridge.render.chain import Chain
 from bridge.render.curve import Blended
@@ -17,6 +18,11 @@ from bridge.render.pace import Pace, Stretch
 from bridge.show.show import Show
 
 _SLOWEST_RECORDED_S = 0.065  # three steps and a bit. A recording leaves repeats out, so anything slower may be a strobe
+_SNAP = 64  # levels in one frame
+
+
+def _control_slots(output: Output) -> set[int]:
+    return {*output.control_slots, *(slot for segment in output.segments for slot in segment.block)}
 
 
 class Smoother:
@@ -38,6 +44,10 @@ class Smoother:
             for start, each in zip(self._starts, gathers, strict=False):
                 if each.fine is not None:
                     self._fine[start : start + each.fine.size] = each.fine.ravel()
+        controls = [(row, slot) for chain, row in self._rows.items() for slot in _control_slots(chain.output)]
+        self._control_rows = np.array([row for row, _ in controls], np.intp)
+        self._controls = np.array([show.levels.locate(slot) for _, slot in controls], np.intp)
+        self._control_levels = np.zeros(len(controls), np.int16)
         self._blend: Blend | None = None
         self._paces: WeakKeyDictionary[Hashable, Pace] = before._paces if before else WeakKeyDictionary()
         self._desks: list[Hashable] = []  # those that have sent a frame since the last look
@@ -64,6 +74,8 @@ class Smoother:
             self._blend.jump(levels)
         else:
             self._blend.change(levels, *timing)
+        if len(self._controls):
+            self._snap_with_controls(self._blend)
 
     def blended(self, chain: Chain, now: float) -> Blended | None:
         """None once the chain has reached its newest levels."""
@@ -75,6 +87,14 @@ class Smoother:
         levels, gather = self._drawn[1][self._starts[row] : self._starts[row + 1]], chain.gather
         pixels, dimmers = levels[: gather.coarse.size], levels[gather.coarse.size :]
         return Blended(pixels.reshape(gather.coarse.shape), dimmers[self._dimmer_of[row]] if len(dimmers) else None)
+
+    def _snap_with_controls(self, blend: Blend) -> None:
+        """A cue may change the pixels under a dimmer that it snaps to zero. A blend would show them for a moment."""
+        levels = self._show.levels.slots.take(self._controls).astype(np.int16)
+        has_snapped = np.abs(levels - self._control_levels) > _SNAP
+        self._control_levels = levels
+        for row in np.unique(self._control_rows[has_snapped]):
+            blend.finish(row)
 
     def _gathered(self) -> Levels:
         slots = self._show.levels.slots

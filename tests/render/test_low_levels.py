@@ -118,3 +118,11 @@ def test_check_says_which_levels_are_black_and_names_both_remedies(tmp_path, cap
     assert main(["check", str(tmp_path / "p.toml")]) == 0
     said = capsys.readouterr().out
     assert all(each in said for each in (told, '"still"', "keep_lit")) if told else "Low end" not in said
+
+
+def test_pixels_stay_lit_while_a_limit_dims_the_rest(simulate):
+    sim = simulate(output(pixels=100, order="rgb", gamma=2.2, keep_lit=True, max_amps=0.4))
+    for level in range(100, 256):
+        sim.sacn(1, [level] * 60 + [10] * 240)
+        assert min(sim.settled()) == 1
+        assert amps(sim.engine.patch.outputs[0], sim.shown()) <= 0.4

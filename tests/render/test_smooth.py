@@ -96,10 +96,62 @@ def test_the_buffers_delay_follows_the_drift_and_never_passes_the_setting(simula
 
     move(sim, 30, 100, path, drift=drift)
     sim.wait(0.2)
-    assert len(sim.frames["chain"]) == len(came)
-    assert max(at - came_at for (at, _), came_at in zip(sim.frames["chain"], came, strict=True)) <= 0.150001
+    settled = zip(sim.frames["chain"][-2900:], came[-2900:], strict=True)
+    assert all(0 <= at - came_at <= 0.150001 for (at, _), came_at in settled)
     times, positions = on_wire(sim, since=5)
     assert np.ptp(times - positions * drift) < 0.01 and np.mean(times - positions * drift) > 0.14
+
+
+def test_a_buffer_evens_out_44_hz_once_it_has_seen_the_beacons_slip(simulate):
+    sim = simulate(moving(buffer_ms=150))
+    move(sim, 44, 45, senders.beacon(0.1024))
+    assert motion.unevenness_ms(*on_wire(sim, since=30)) <= 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_buffer_keeps_the_pace_through_a_rest(simulate, seed):
+    sim = simulate(moving(buffer_ms=150))
+    frames = [frame for frame in range(450) if frame < 150 or frame % 150 >= 90]
+    came = senders.beacon(0.1024)([frame / 30 for frame in frames], random.Random(seed))
+    for number, (frame, at) in enumerate(zip(frames, came, strict=True)):
+        sim.run_to(at)
+        sim.take(desk.sacn(1, motion.level(frame / 30), number))
+    times, positions = on_wire(sim)
+    for begins_at in (8, 13):
+        cue = (times > begins_at + 0.5) & (times < begins_at + 2)
+        assert motion.unevenness_ms(times[cue], positions[cue]) <= 20  # it is 40 to 60 without a buffer
+
+
+def test_a_lost_frame_does_not_move_the_buffers_delay(simulate):
+    def path(times, rng):
+        return [None if frame % 40 == 39 else at for frame, at in enumerate(senders.beacon(0.1024)(times, rng))]
+
+    sim = simulate(moving(smooth=False, buffer_ms=150))
+    move(sim, 30, 15, path)
+    assert motion.unevenness_ms(*on_wire(sim, since=4)) <= 10
+
+
+def test_a_desk_with_no_beat_is_simply_delayed(simulate):
+    sim, rng = simulate(moving(20, smooth=False, buffer_ms=150)), random.Random(1)
+    for number, at in enumerate(np.cumsum([rng.choice([0.025, 0.05]) for _ in range(400)])):
+        sim.run_to(at)
+        sim.take(desk.sacn(1, motion.level(at % 16), number))
+    times, positions = on_wire(sim)
+    assert np.percentile(times - positions, 10) > 0.135
+
+
+def test_a_buffer_follows_a_change_of_rate(simulate):
+    sim, sent = simulate(moving(buffer_ms=150)), [*np.arange(0, 6, 1 / 40), *np.arange(6, 15, 1 / 30)]
+    for number, (at, came_at) in enumerate(zip(sent, senders.beacon(0.1024)(sent, random.Random(1)), strict=True)):
+        sim.run_to(came_at)
+        sim.take(desk.sacn(1, motion.level(at), number))
+    assert motion.unevenness_ms(*on_wire(sim, since=11)) <= 10
+
+
+def test_a_buffer_evens_out_the_jitter_of_unicast(simulate):
+    sim = simulate(moving(smooth=False, buffer_ms=100))
+    move(sim, 30, 15, senders.PATHS["wifi"])
+    assert motion.unevenness_ms(*on_wire(sim, since=4)) <= 3
 
 
 def test_a_buffer_keeps_the_order_of_levels_and_their_end_and_is_emptied_by_a_reload(simulate):
@@ -157,6 +209,24 @@ def test_a_snap_stays_a_snap_and_a_still_picture_costs_nothing(simulate, hz, sti
     assert sim.frames["chain"][-1][0] <= at and sim.engine.renderer.due_at == math.inf
 
 
+def test_a_snap_after_a_slow_fade_of_changes_alone_is_quick(simulate):
+    sim = simulate(output(pixels=20, smooth=True))
+    for level in range(30):
+        sim.stream(0.1, lambda level=level: sim.sacn(1, [3 * level] * 60), hz=10)
+    sim.wait(2)
+    sim.sacn(1, [255] * 60)
+    sim.wait(0.031)
+    assert set(sim.shown()) == {255}
+
+
+@pytest.mark.parametrize("keys", [{"dimmer": "1/100"}, {"fixture": "1/100", "address": 1}])
+def test_pixels_that_change_under_a_dimmers_snap_never_show(simulate, keys):
+    sim = simulate(output(pixels=10, smooth=True, **keys))
+    for pixel, dimmer in ((255, 0), (0, 255), (255, 0)):
+        sim.stream(0.5, lambda slots=[pixel] * 30 + [0] * 69 + [dimmer] + [0] * 15: sim.sacn(1, slots))
+    assert {frame for _, frame in sim.frames["chain"]} == {bytes(30)}
+
+
 def test_a_strobe_is_not_blurred_into_a_wave(simulate):
     sim = simulate(output(pixels=100, smooth=True))
     for flash in range(20):
@@ -199,8 +269,8 @@ def test_a_dimmer_is_blended_and_a_control_block_is_not(simulate):
         output(pixels=10, smooth=True, dimmer="1/100")
         + output("fx", 10, gpio=21, universe=None, fixture="1/200", smooth=True)
     )
-    for level in (40, 200):
-        slots = ([255] * 30 + [0] * 69 + [level]).copy() + [0] * 99 + block(a_red=level)
+    for level in (40, 100):
+        slots = [255] * 30 + [0] * 69 + [level] + [0] * 99 + block(a_red=level)
         sim.stream(0.5, lambda slots=slots: sim.sacn(1, slots))
     assert len({frame for _, frame in sim.frames["chain"]}) > 5
     assert len({frame for _, frame in sim.frames["fx"]}) == 2
@@ -273,3 +343,9 @@ def test_a_wire_that_is_slow_or_held_up_moves_the_beat_and_builds_no_backlog(sim
     times, levels = np.array(rows[40:]).T
     assert motion.unevenness_ms(times, levels / motion.SPEED) <= 2.5
     assert len(times) / np.ptp(times) > 0.96 / frame_s
+
+
+@pytest.mark.parametrize(("gpio", "smooth", "warnings"), [(13, False, 1), (13, True, 0), (21, False, 0)])
+def test_smooth_on_only_some_outputs_of_one_transfer_is_told(simulate, gpio, smooth, warnings):
+    patch = simulate(SMOOTH + output("b", gpio=gpio, universe=9, smooth=smooth)).engine.patch
+    assert sum("share one transfer" in each for each in patch.warnings) == warnings

@@ -16,6 +16,7 @@ class PromptFeed:
     def __init__(self, folder, wanted, loops, hung):
         self.error = self._next = self._path = None
         self._hung = hung
+        self._has_read_ahead = not hung[0]
         try:
             self._path = folder.numbered(wanted) if isinstance(wanted, int) else folder.file(wanted)
             self._frames = player.frames(self._path, loops)
@@ -33,7 +34,7 @@ class PromptFeed:
         return self._looks
 
     def peek(self):
-        return None if self._hung[0] is True else self._next
+        return self._next if not self._hung[0] or (self._hung[0] == "ahead" and self._has_read_ahead) else None
 
     def pop(self):
         try:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from bridge.common.text import name_universes
 from bridge.engine import Engine
-from bridge.patch.model import MAX_BUFFER_MS, Output
+from bridge.patch.model import MAX_BUFFER_MS
 from bridge.status.hints.hint import Hint, in_input, in_output
 from bridge.status.readings import Rates, Readings
 from bridge.status.sources import who
@@ -83,14 +83,10 @@ def fast_desk(engine: Engine, readings: Readings, rates: Rates) -> Iterator[Hint
                 f"{int(1 / wire.frame_s)} Hz or less, or split the chain."
             )
             # Outputs that share a transfer go out together, so all of them need it.
-            sharing = [each.output for each in chains.values() if _shares_wire(each.output, chain.output)]
+            sharing = [each.output for each in chains.values() if each.output.transfer == chain.output.transfer]
             yield Hint(
                 "desk_too_fast", name, "info", message, fix, tuple(in_output(each, smooth=True)[0] for each in sharing)
             )
-
-
-def _shares_wire(one: Output, other: Output) -> bool:
-    return one is other or (one.driver == other.driver and one.driver in ("pwm", "pio"))
 
 
 def slow_universes(engine: Engine, now: float) -> dict[int, Return]:
