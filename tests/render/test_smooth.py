@@ -8,6 +8,7 @@ import pytest
 
 from bridge.recordings.folder import Folder
 from bridge.recordings.writer import Writer
+from bridge.status.readings import WireReading
 from tests.render.test_fixture import block
 from tests.rig import desk, motion, senders, traces
 from tests.rig.feeds import PromptFeed
@@ -349,3 +350,13 @@ def test_a_wire_that_is_slow_or_held_up_moves_the_beat_and_builds_no_backlog(sim
 def test_smooth_on_only_some_outputs_of_one_transfer_is_told(simulate, gpio, smooth, warnings):
     patch = simulate(SMOOTH + output("b", gpio=gpio, universe=9, smooth=smooth)).engine.patch
     assert sum("share one transfer" in each for each in patch.warnings) == warnings
+
+
+def test_the_hint_for_a_fast_desk_offers_it_for_every_output_of_the_transfer(simulate):
+    sim = simulate(output("a") + output("b", 10, gpio=13) + output("c", 10, gpio=21))
+    for second in range(4):
+        sim.stream(1, everywhere(sim, 9), hz=44)
+        wires = {name: WireReading(b"\1", 32 * second, 12 * second * (name == "a"), 0, 0.031) for name in "abc"}
+        sim.diagnosis.update(sim.engine, sim.readings(wires=wires), sim.now)
+    (hint,) = sim.diagnosis.hints
+    assert hint.code == "desk_too_fast" and [each["set"] for each in hint.changes] == [{"smooth": True}] * 2
