@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Tests and benchmarks start the bridge many times; an installed one does not compile itself at each start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test browser desks deb guests arm64 lint bench soak fuzz clean
+.PHONY: demo test browser desks deb guests arm64 lint bench soak fuzz mutants clean
 
 demo: .venv/.run
 	$(BIN)/pixelbridge demo $(ARGS)
@@ -47,6 +47,10 @@ soak: .venv/.run
 
 fuzz: .venv/.fuzz
 	$(BIN)/python -m benchmarks.fuzz $(ARGS)
+
+# Planted bugs, each in namespaces of its own. It needs unshare and iproute2.
+mutants: .venv/.dev
+	$(BIN)/python -u -m benchmarks.mutants $(ARGS)
 
 clean:
 	rm -rf .venv build dist
