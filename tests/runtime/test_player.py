@@ -81,6 +81,11 @@ def test_a_loop_whose_file_is_spoilt_ends_after_what_was_read(path):
     assert ([each.data for each in drain(feed)[-2:]], feed.error) == ([b"\x0e" * 6, None], '"a" is not an FSEQ file')
 
 
+def test_a_feed_that_has_not_begun_has_no_complaint(path):
+    feed = player.Feed(lambda: path, True)
+    assert (feed.peek(), feed.error, feed.is_removed, feed.is_replaced) == (None, None, False, False)
+
+
 def test_a_feed_says_why_it_has_nothing(path):
     def fail():
         raise OSError(errno.EIO, "Input/output error")
