@@ -29,7 +29,8 @@ def is_name(name: str) -> bool:
 
 def open_file(path: Path) -> BinaryIO:
     if not path.is_file():  # opening a pipe would wait for ever
-        raise NotFound(f'there is no recording "{path.stem}"{did_you_mean(path.stem, Folder(path.parent).names())}')
+        others = [name for name in Folder(path.parent).names() if name != path.stem]
+        raise NotFound(f'there is no recording "{path.stem}"{did_you_mean(path.stem, others)}')
     return path.open("rb")
 
 

@@ -354,9 +354,9 @@ def test_smooth_on_only_some_outputs_of_one_transfer_is_told(simulate, gpio, smo
 
 def test_the_hint_for_a_fast_desk_offers_it_for_every_output_of_the_transfer(simulate):
     sim = simulate(output("a") + output("b", 10, gpio=13) + output("c", 10, gpio=21))
-    for second in range(4):
+    for second in range(5):
         sim.stream(1, everywhere(sim, 9), hz=44)
-        wires = {name: WireReading(b"\1", 32 * second, 12 * second * (name == "a"), 0, 0.031) for name in "abc"}
+        wires = {name: WireReading(b"\1", 32 * second, 12 * second * (name == "a"), sim.now, 0.031) for name in "abc"}
         sim.diagnosis.update(sim.engine, sim.readings(wires=wires), sim.now)
     (hint,) = sim.diagnosis.hints
     assert hint.code == "desk_too_fast" and [each["set"] for each in hint.changes] == [{"smooth": True}] * 2

@@ -1,5 +1,7 @@
 """When the show opens and closes recordings, with feeds that give only what the test hands them."""
 
+import itertools
+
 import pytest
 
 from bridge.recordings.fseq import Header
@@ -15,7 +17,12 @@ class HandFeed:
         self.wanted, self.loops = wanted, loops
         self.frames = []
         self.error = None
-        self.is_removed = self.is_replaced = self.is_closed = False
+        self.is_removed = self.is_replaced = self.is_unmounted = self.is_closed = False
+        self._looks = itertools.count()
+
+    @property
+    def looks(self):
+        return next(self._looks)
 
     def give(self, *levels):
         """One a second."""
@@ -114,7 +121,7 @@ def test_only_two_seconds_on_end_without_a_frame_are_a_stall(fed):
     sim.wait(1.9)
     assert not feed.is_closed
     sim.wait(0.2)
-    assert '"a" cannot be read' in sim.playback.failures[Claim.FALLBACK].cause and feed.is_closed
+    assert "does not answer" in sim.playback.failures[Claim.FALLBACK].cause and feed.is_closed
 
 
 @pytest.mark.parametrize("fate", ["is_removed", "is_replaced"])
