@@ -14,7 +14,7 @@ from itertools import compress, repeat
 from operator import add, attrgetter, ge, lt, mul, ne, sub, truediv
 
 from bridge.frames.frame import Arrivals
-from bridge.frames.rhythm import PAUSE_S
+from bridge.frames.rhythm import PAUSE_S, SHORT_WAIT_S
 from bridge.streams.events import Stream
 
 _DISORDER, _MOST_DISORDER = 4, 16  # a cycle out of order takes four in order to outweigh
@@ -128,6 +128,7 @@ class Order:
         *_, second_s, widest_s = sorted(gaps)
         self._pauses.append(streams[gaps.index(widest_s)] if widest_s > max(2 * second_s, PAUSE_S) else None)
         faded = map(mul, self._waits, repeat(1 - 1 / _CYCLES))
+        gaps = list(map(min, gaps, repeat(SHORT_WAIT_S)))  # or one rest would outweigh dozens of frames
         self._waits = waits = list(map(add, faded, gaps[lowest:] + gaps[:lowest]))
         pause = (lowest + waits.index(max(waits))) % len(streams)
         is_sure = self._is_usual_pause(streams[pause])

@@ -90,18 +90,19 @@ class Rhythm:
             self.period_s = min(median_low(self._steady_periods), _LONGEST_PERIOD_S)
         if len(self._periods) > 1:
             self.patience_s = min(max(1.5 * sorted(self._periods)[-2], SHORT_WAIT_S), LONGEST_WAIT_S)
-        self.bunches = self._find_bunches()
+        self.bunches = self._find_bunches(_FRAMES) or self._find_bunches(_FRAMES // 3)  # its pace may have changed
         if self._frames:
             self.gap_s = median_low([(each[-1] - each[0]) / (len(each) - 1) for each in self._frames])
 
-    def _find_bunches(self) -> Bunches | None:
+    def _find_bunches(self, frames: int) -> Bunches | None:
         """Long pauses take up much of the time, and the frames between them follow each other with no rest."""
-        periods, total_s = list(self._periods), sum(self._periods)
+        periods = list(self._periods)[-frames:]
+        total_s = sum(periods)
         if not periods or max(periods) < _BUNCH_PAUSE_S:
             return None
         least_s = 1.3 * total_s / len(periods)
         pauses = [each for each in periods if each > least_s]
-        rushed = sum(each < ECHO_S for each in self._silences)
+        rushed = sum(each < ECHO_S for each in list(self._silences)[-frames:])
         if not 3 <= len(pauses) <= rushed or 3 * sum(pauses) < total_s or median_low(pauses) < _BUNCH_PAUSE_S:
             return None
         first, last = periods.index(pauses[0]), len(periods) - 1 - periods[::-1].index(pauses[-1])

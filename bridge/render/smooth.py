@@ -18,7 +18,7 @@ from bridge.render.pace import Pace, Stretch
 from bridge.show.show import Show
 
 _SLOWEST_RECORDED_S = 0.065  # three steps and a bit. A recording leaves repeats out, so anything slower may be a strobe
-_SNAP = 64  # levels in one frame
+_SNAP, _SNAP_AT_ZERO = 64, 16  # levels in one frame
 
 
 def _control_slots(output: Output) -> set[int]:
@@ -91,7 +91,8 @@ class Smoother:
     def _snap_with_controls(self, blend: Blend) -> None:
         """A cue may change the pixels under a dimmer that it snaps to zero. A blend would show them for a moment."""
         levels = self._show.levels.slots.take(self._controls).astype(np.int16)
-        has_snapped = np.abs(levels - self._control_levels) > _SNAP
+        is_from_or_to_zero = np.minimum(levels, self._control_levels) == 0
+        has_snapped = np.abs(levels - self._control_levels) > np.where(is_from_or_to_zero, _SNAP_AT_ZERO, _SNAP)
         self._control_levels = levels
         for row in np.unique(self._control_rows[has_snapped]):
             blend.finish(row)

@@ -88,14 +88,10 @@ class Show:
             return Holder(claim, "nothing")
         return Holder(claim, ORDER[claim])
 
-    def stopped_universes(self, output: Output, now: float) -> set[int]:
-        """Those of its universes that a desk has driven, and that get no frames now."""
-        universes = {number: self.merger.universes[number] for number in output.universes}
-        return {
-            number
-            for number, each in universes.items()
-            if each.heard and all(self._is_frozen(stream, now) for stream in each.sources)
-        }
+    def lost_universes(self, output: Output) -> set[int]:
+        """Those of its universes that a desk has driven, and none does now."""
+        universes = self.merger.universes
+        return {number for number in output.universes if universes[number].heard and not universes[number].sources}
 
     def desks_on(self, output: Output) -> dict[Stream, Source]:
         """The sources that drive any of its universes."""

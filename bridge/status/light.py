@@ -28,10 +28,8 @@ def judge(engine: Engine, chain: Chain, wire: WireReading, rates: Rates, now: fl
         return Light("nothing", "dark" if is_dark else "still", "Its hardware is failing, so no frame goes out.")
     if showing in ("held", "nothing"):
         return Light(showing, state, _why_undriven(engine, chain.output, claim, showing, now))
-    if claim is Claim.DESK and (stopped := engine.show.stopped_universes(chain.output, now)):
-        return Light(
-            showing, state, f"The desk has stopped sending {name_universes(stopped)}, and goes on with the rest."
-        )
+    if claim is Claim.DESK and (lost := engine.show.lost_universes(chain.output)):
+        return Light(showing, state, f"The signal on {name_universes(lost)} has stopped, while the rest goes on.")
     return Light(showing, state, _why_dark(engine, chain, claim) if is_dark else None)
 
 

@@ -82,6 +82,17 @@ def test_within_a_second_of_any_bad_moment_each_frame_goes_out_whole_with_its_la
     assert [at for at, _ in sim.frames["chain"]][-10:] == list({frame: at for at, frame, _ in packets}.values())[-10:]
 
 
+@pytest.mark.parametrize("rest_s", [0, 2])
+def test_a_desk_with_no_numbers_that_moves_the_start_of_its_frames_is_followed(simulate, rest_s):
+    sim = simulate(output())
+    for level in range(1, 200):
+        for universe in [1, 2, 3, 4, 5, 6, 7] if level < 120 else [5, 6, 7, 1, 2, 3, 4]:
+            sim.artnet(universe, [level] * 510)
+            sim.wait(0.00005)
+        sim.wait(0.025 + rest_s * (level == 119))
+    assert seen(sim)[-50:] == [bytes([level] * 7) for level in range(150, 200)]
+
+
 @pytest.mark.parametrize("stall_frames", [1, 5, 25])
 def test_threads_that_stall_and_catch_up_tear_nothing(simulate, stall_frames):
     sim, rng = threaded_desk(simulate)

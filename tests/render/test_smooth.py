@@ -223,7 +223,7 @@ def test_a_snap_after_a_slow_fade_of_changes_alone_is_quick(simulate):
 @pytest.mark.parametrize("keys", [{"dimmer": "1/100"}, {"fixture": "1/100", "address": 1}])
 def test_pixels_that_change_under_a_dimmers_snap_never_show(simulate, keys):
     sim = simulate(output(pixels=10, smooth=True, **keys))
-    for pixel, dimmer in ((255, 0), (0, 255), (255, 0)):
+    for pixel, dimmer in ((255, 0), (0, 255), (255, 0), (0, 40), (255, 0)):
         sim.stream(0.5, lambda slots=[pixel] * 30 + [0] * 69 + [dimmer] + [0] * 15: sim.sacn(1, slots))
     assert {frame for _, frame in sim.frames["chain"]} == {bytes(30)}
 

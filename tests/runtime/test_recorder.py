@@ -3,13 +3,17 @@ import os
 import threading
 import time
 
+import pytest
+
+from bridge.common.errors import Conflict
 from bridge.merge.levels import MergedLevels
 from bridge.recordings import fseq
 from bridge.recordings.folder import Folder
 from bridge.runtime.playing.player import Player
 from bridge.runtime.playing.recorder import Recorder
+from bridge.runtime.playing.recordings import Recordings
 from bridge.show.order import Claim
-from tests.rig.node import until
+from tests.rig.node import output, until
 from tests.rig.sequences import sequence
 
 
@@ -99,3 +103,16 @@ def test_a_feed_notices_that_its_file_is_replaced_or_removed(tmp_path):
     path.unlink()
     until(lambda: feed.is_removed)
     feed.close()
+
+
+def test_a_stop_that_overtakes_a_slow_record_ends_it(simulate):
+    def call(begin, _):
+        recordings.stop_recording()
+        return begin(0.0)
+
+    engine = simulate(output(pixels=1)).engine
+    recordings = Recordings(engine, call)
+    with pytest.raises(Conflict, match="stopped before it could begin"):
+        recordings.record("late")
+    assert engine.on_levels is None
+    until(lambda: not list(engine.patch.playback.folder.iterdir()))

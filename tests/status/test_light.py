@@ -90,8 +90,18 @@ def test_an_output_that_has_lost_one_of_its_universes_says_so(simulate, protocol
     sim = simulate(output(pixels=300, on_loss=on_loss))
     send = getattr(sim, protocol)
     assert sim.hints(lambda: [send(n, [9] * 510) for n in (1, 2)]) == {}
-    assert "while the desk still sends others" in sim.hints(lambda: send(1, [9] * 510), seconds=7)["signal_lost"]
-    assert levels(sim) == {"signal_lost": level} and "stopped sending universe 2" in lights(sim)["chain"][2]
+    assert "while the desk still sends others" in sim.hints(lambda: send(1, [9] * 510), seconds=13)["signal_lost"]
+    assert levels(sim) == {"signal_lost": level} and "universe 2 has stopped" in lights(sim)["chain"][2]
+
+
+def test_a_universe_that_is_repeated_slowly_beside_a_running_one_is_no_fault(simulate):
+    sim, ticks = simulate(output(pixels=300)), itertools.count()
+    for _ in range(20):
+        assert (
+            sim.hints(lambda: [sim.artnet(1, [9] * 510), next(ticks) % 200 or sim.artnet(2, [9] * 510)], seconds=1)
+            == {}
+        )
+        assert lights(sim)["chain"][2] is None
 
 
 def test_an_artnet_desk_that_repeats_every_four_seconds_has_not_stopped(simulate):

@@ -32,6 +32,7 @@ class Recordings:
     def __init__(self, engine: Engine, call: Call) -> None:
         self.player = Player(lambda: engine.patch.playback.folder)
         self.recorder: Recorder | None = None
+        self._stops = 0  # Stop does not wait for a Record that a slow stick holds up
         self._engine = engine
         self._call = call
         self._stops = 0
@@ -57,13 +58,15 @@ class Recordings:
 
     def record(self, name: str, until: float = math.inf) -> bool:
         """Returns whether a desk is sending."""
-        engine = self._engine
+        engine, stops = self._engine, self._stops
         if self.recorder and self.recorder.is_running:
             raise Conflict(f'"{self.recorder.name}" is being recorded; stop that first')
         with _explained(name, "written"):
             recorder = Recorder(Folder(engine.patch.playback.folder), name, engine.patch.universes)
 
         def begin(now: float) -> bool:
+            if stops != self._stops:
+                raise Conflict(f'"{name}" was stopped before it could begin')
             recorder.begin(engine.merger.levels, now)
             self.recorder = recorder
             engine.on_levels = recorder.note
@@ -71,12 +74,13 @@ class Recordings:
 
         try:
             return self._call(begin, until)
-        except TimeoutError:
+        except (TimeoutError, Conflict):
             recorder.discard()
             raise
 
     def stop_recording(self) -> Recorder | None:
         """Returns the one that was running, once its file is whole, unless the card is slow."""
+        self._stops += 1
         self._engine.on_levels = None
         recorder = self.recorder
         if recorder is None:

@@ -46,7 +46,7 @@ def silence(engine: Engine, readings: Readings, resting: Set[int], foreign_hz: f
         yield Hint(code, None, "warning", f"{lead} for {name_universes(unheard)}. {seen}", fix, changes)
 
 
-def some_stopped(engine: Engine, stopped: Set[int], message: str) -> Hint:
+def _some_stopped(engine: Engine, stopped: Set[int], message: str) -> Hint:
     holds = all(each.on_loss == "hold" for each in engine.patch.outputs if not stopped.isdisjoint(each.universes))
     fix = 'Turn those on again in the desk. If it sends only changes, on_loss = "hold" keeps their picture.'
     return Hint(
@@ -63,7 +63,7 @@ def _lost(engine: Engine, lost: set[int], cause: Cause) -> Hint:
     if cause.code != "no_data":
         return Hint("signal_lost", cause.code, "warning", f"{message}. {cause.seen}", cause.fix, cause.changes)
     if all(each and each.header.sender in sending for each in departed):
-        return some_stopped(engine, lost, message)
+        return _some_stopped(engine, lost, message)
     if all(each and each.terminated for each in departed):
         fix = "Turn the desk's output on again; on_loss applies meanwhile."
         return Hint("signal_lost", None, "warning", f"{message}: the desk ended it on purpose.", fix)

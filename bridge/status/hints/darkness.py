@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Set
 
 from bridge.common.text import name_universes
 from bridge.engine import Engine
-from bridge.status.hints.addressing import some_stopped
 from bridge.status.hints.hint import Hint
 from bridge.status.light import Light, dimmed_by
 from bridge.status.readings import WireReading
@@ -47,17 +46,17 @@ def rounded_to_black(engine: Engine, lights: Mapping[str, Light], wires: Mapping
 def silent_desk(engine: Engine, resting: Set[int], now: float) -> Iterator[Hint]:
     """Art-Net times out only after 10 s. The senders of the `resting` universes are known to be slow."""
     sources = engine.tracker.sources
-    silent = {stream for stream in sources.records if engine.is_silent(stream, now)}
-    stopped = [each for each in silent if each.universe not in resting and silent.issuperset(sources.on[each.universe])]
-    if not stopped:
+    silent = [stream for stream in sources.records if engine.is_silent(stream, now)]
+    if not silent:
         return
+    # A desk that still sends other universes may only be slow to repeat an idle one.
     sending = {record.header.sender for stream, record in sources.records.items() if stream not in silent}
-    gone = [each for each in stopped if sources.records[each].header.sender not in sending]
-    header = sources.records[min(gone or stopped, key=lambda each: each.universe)].header
-    universes = {each.universe for each in gone or stopped}
-    message = f"The signal on {name_universes(universes)} from {who(header)} has stopped"
-    if gone:
-        message += f". The strips keep its last picture until it times out, after {header.rules.timeout_s:g} s."
+    gone = {each for each in silent if sources.records[each].header.sender not in sending}
+    stopped = [each for each in gone if each.universe not in resting and gone.issuperset(sources.on[each.universe])]
+    if stopped:
+        header = sources.records[stopped[0]].header
+        message = (
+            f"The signal on {name_universes({each.universe for each in stopped})} from {who(header)} has stopped. "
+            f"The strips keep its last picture until it times out, after {header.rules.timeout_s:g} s."
+        )
         yield Hint("signal_lost", None, "warning", message, "Check the desk's output and the cable.")
-    else:
-        yield some_stopped(engine, universes, message)
