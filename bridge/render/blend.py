@@ -78,11 +78,11 @@ class Blend:
         self, change: Levels, is_changed: NDArray[np.bool_], at: float, period_s: float
     ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """The levels that have stepped as they did a few frames ago, and how long ago that was."""
-        stepped = np.flatnonzero(np.abs(change) == 1)
+        stepped = np.flatnonzero((change == 1) | (change == -1))
         steps = change[stepped].astype(np.int8)
         since_s = at - self._stepped_at[stepped]
         is_slow = (steps == self._last_step[stepped]) & (since_s > 1.5 * period_s) & (since_s <= _SLOWEST_STEP_S)
-        self._last_step *= ~is_changed
+        self._last_step *= (~is_changed).view(np.int8)
         self._last_step[stepped] = steps
         self._stepped_at[stepped] = at
         return stepped[is_slow], since_s[is_slow]

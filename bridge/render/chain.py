@@ -93,8 +93,8 @@ class Chain:
             self.was_lit = self._is_lit()
         return levels
 
-    def draw(self, now: float, blended: Blended | None = None) -> tuple[Rounded, Rounded]:
-        """The exact picture, and the same in the chip's steps."""
+    def draw(self, now: float, blended: Blended | None = None) -> tuple[Picture, Rounded | None]:
+        """The exact picture; and the same in the chip's steps, unless `rounding` would give that at any time."""
         self.due_at = math.inf
         self.is_on_beat = blended is not None
         self.was_lit = self.was_lit or self._is_lit()
@@ -109,6 +109,8 @@ class Chain:
         picture = self.rounding.lift(picture)
         for overlay in self.overlays:
             self._draw_overlay(overlay, picture, now)
+        if self.output.dither == "still":
+            return picture, None
         data = self.rounding(picture)
         if self.rounding.restless:
             self._again(now, _FASTEST_REDRAW_S)

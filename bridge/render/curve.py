@@ -28,9 +28,13 @@ class Blended(NamedTuple):
     dimmer: NDArray[np.float32] | None
 
 
-@functools.lru_cache(8)
-def _fine_table(gamma: float) -> Picture:
-    return 255 * np.linspace(0, 1, 255 * _FINE + 1) ** gamma
+@functools.lru_cache(32)
+def _fine_table(gamma: float, gain: float) -> Picture:
+    return 255 * np.linspace(0, 1, 255 * _FINE + 1) ** gamma * gain
+
+
+def _look_up(levels: NDArray[np.floating[Any]], gamma: float, gain: float = 1.0) -> Picture:
+    return _fine_table(gamma, gain).take((levels * _FINE + 0.5).astype(np.intp))
 
 
 class Curve:
@@ -54,7 +58,7 @@ class Curve:
 
     def _bend_quickly(self, values: Picture) -> Picture:
         """For an effect or a blend, which bends every colour of every frame. A table is exact enough for 8 bits."""
-        return values if self._gamma == 1 else _fine_table(self._gamma).take((values * _FINE + 0.5).astype(np.intp))
+        return values if self._gamma == 1 else _look_up(values, self._gamma)
 
     def picture(self, slots: Bytes, fade: Picture | None, adjust: Adjust | None) -> Picture:
         """`adjust` may change the desk's levels in place, before the dimmers and the curve."""
@@ -72,10 +76,12 @@ class Curve:
         return self._finish(self._bend(values) if adjust is None or self._bits > 8 else self._bend_quickly(values))
 
     def blended_picture(self, blended: Blended, fade: Picture | None, adjust: Adjust | None) -> Picture:
-        values = blended.pixels.astype(np.float64)
-        _dim(values, blended.dimmer, fade, adjust)
         # The table is too coarse near black for a curve that is steep there.
         is_exact = self._bits > 8 or self._gamma < 1
+        if self.whole_table is not None and fade is None and not is_exact:
+            return _look_up(blended.pixels, self._gamma, self._gain.item(0))
+        values = blended.pixels.astype(np.float64)
+        _dim(values, blended.dimmer, fade, adjust)
         return self._finish(self._bend(values) if is_exact else self._bend_quickly(values))
 
     def _finish(self, light: Picture) -> Picture:

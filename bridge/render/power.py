@@ -50,9 +50,15 @@ class Draft:
 
     chip: Chip
     rounding: Rounding
-    exact: Rounded
-    data: Rounded
+    exact: Picture
+    rounded: Rounded | None  # None until it is needed, since a limit may round it afresh
     limited: bool = False
+
+    @property
+    def data(self) -> Rounded:
+        if self.rounded is None:
+            self.rounded = self.rounding(self.exact)
+        return self.rounded
 
     def fit(self, pixels: Pixels, cap_ma: float) -> None:
         """Dim these pixels until they draw no more than the cap. The arrays are replaced, never changed."""
@@ -69,9 +75,10 @@ class Draft:
         self.limited = True
         exact, data = self._dimmed(pixels, exact_ma, aim_ma, cap_ma)
         if pixels is _ALL:
-            self.exact, self.data = exact, data
+            self.exact, self.rounded = exact, data
         else:
-            self.exact, self.data = self.exact.astype(np.float64), self.data.copy()
+            self.rounded = self.data.copy()
+            self.exact = self.exact.copy()
             self.exact[pixels], self.data[pixels] = exact, data
 
     def _dimmed(self, pixels: Pixels, exact_ma: float, aim_ma: float, cap_ma: float) -> tuple[Picture, Rounded]:
