@@ -3,13 +3,17 @@ BIN := .venv/bin
 # Tests and benchmarks start the bridge many times; an installed one does not compile itself at each start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test browser desks deb guests arm64 lint bench soak fuzz mutants clean
+.PHONY: long demo test browser desks deb guests arm64 lint bench soak fuzz mutants clean
 
 demo: .venv/.run
 	$(BIN)/pixelbridge demo $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal -m "not long" $(ARGS)
+
+# Wide sweeps and slow commands, which would take `test` past four minutes on two cores.
+long: .venv/.dev
+	$(BIN)/pytest -n 4 --dist worksteal -m long $(ARGS)
 
 # The page in Chromium.
 browser: .venv/.dev

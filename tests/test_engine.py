@@ -17,6 +17,7 @@ from tests.rig.node import output, table
 from tests.simulation import Simulation
 
 
+@pytest.mark.long
 def test_floods_leave_memory_bounded_and_the_desk_in_place(simulate):
     sim, rng = simulate(output(pixels=170)), random.Random(1)
 

@@ -49,6 +49,7 @@ def by_stupid_artnet(ip, universes, wait):
 
 @pytest.mark.parametrize("board", LINES)
 @pytest.mark.parametrize("sender", [by_sacn, by_stupid_artnet])
+@pytest.mark.long
 def test_random_levels_come_out_byte_for_byte(node, board, sender):
     sizes = dict(zip(LINES[board], random.Random(board).sample([1024, 1021, 1022, 1023, 1024], 5), strict=False))
     bridge = node("".join(output(f"o{gpio}", size, gpio=gpio) for gpio, size in sizes.items()), board).start()
@@ -189,6 +190,7 @@ def test_a_port_in_use(node):
 
 
 @pytest.mark.parametrize("gpio", [18, 10])
+@pytest.mark.long
 def test_two_programs_never_share_a_wire(node, gpio):
     assert "in use by another Pixelbridge" in refusal(node(output(gpio=gpio)).start().call("test"))
 

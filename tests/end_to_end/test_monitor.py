@@ -43,6 +43,7 @@ def stranger(network):
 
 
 @pytest.mark.parametrize("prefix", [(), UNPRIVILEGED], ids=["by packet socket", "on the ports"])
+@pytest.mark.long
 def test_it_finds_multicast_by_discovery_shows_ddp_and_keeps_names_plain(network, prefix):
     host = network.host()
     with network.host().socket() as sock:
@@ -61,6 +62,7 @@ def test_it_finds_multicast_by_discovery_shows_ddp_and_keeps_names_plain(network
 
 
 @pytest.mark.parametrize("prefix", [(), UNPRIVILEGED], ids=["by packet socket", "by asking"])
+@pytest.mark.long
 def test_beside_a_bridge_it_sees_unicast_and_takes_none(node, network, prefix):
     bridge, sent = node(output(pixels=1), host=network.host(), settings={"share_ports": True}).start(), []
     with network.host().socket() as sock:
@@ -70,6 +72,7 @@ def test_beside_a_bridge_it_sees_unicast_and_takes_none(node, network, prefix):
     until(lambda: bridge.status()["packets"]["sacn"] == len(sent))
 
 
+@pytest.mark.long
 def test_a_desk_on_another_subnet_is_named_and_the_printed_command_brings_it_in(node, network):
     host = network.host()
     host.prefix += UNPRIVILEGED

@@ -127,6 +127,7 @@ def test_three_nodes_latch_together_and_outlive_each_other(node, network):
 
 
 @pytest.mark.parametrize(("plugin", "subnet"), [(ola.ARTNET, 0), (ola.ARTNET, 2), (ola.E131, 0)])
+@pytest.mark.long
 def test_ola_as_the_desk(node, network, plugin, subnet):
     require_tools("olad", "setpriv")
     bridge, console = node(output(pixels=340, universe=16 * subnet + 2), host=network.host()).start(), network.host()

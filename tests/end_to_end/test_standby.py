@@ -46,6 +46,7 @@ def test_a_wire_that_cannot_open_at_first_is_waited_for(node):
 
 
 @pytest.mark.parametrize("fault", ["wire", "port"])
+@pytest.mark.long
 def test_a_saved_patch_that_never_worked_does_not_become_the_last_good_one(node, fault):
     bridge = node(output(pixels=1, gpio=10, universe=2), quirks="no-mmap").start("--service")
     bridge.save(output(pixels=1, gpio=10))

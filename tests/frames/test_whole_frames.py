@@ -55,6 +55,7 @@ def seen(sim, name="chain"):
 @pytest.mark.parametrize("hz", RATES)
 @pytest.mark.parametrize("changing", ["all", "repeated", "never repeated"])
 @pytest.mark.parametrize("order", ["burst", "shuffled", "paced", "slotted"])
+@pytest.mark.long
 def test_frames_are_whole_and_follow_the_desk(simulate, order, changing, hz):
     for seed in range(3):
         rng = random.Random(f"{order}{changing}{hz}{seed}")

@@ -12,6 +12,7 @@ def findings(bridge):
     return {check["topic"]: check["fix"] for check in report["checks"] if not check["ok"]}
 
 
+@pytest.mark.long
 def test_doctor_gives_the_line_for_each_fault_and_passes_once_they_are_in(node, network):
     bridge = node(output() + output("b", gpio=10), host=network.host(), spi_bufsiz=4096)
     (bridge.folder / "dev/spidev0.0").unlink()
@@ -90,6 +91,7 @@ def test_the_starter_suits_the_board(node, board, keys, gpio):
     assert f"\ngpio = {gpio} " in bridge.file.read_text()
 
 
+@pytest.mark.long
 def test_doctor_asks_the_firmware_and_checks_pios_group(node, network, tmp_path):
     bridge = node(output(gpio=10), host=network.host())
     (bridge.folder / "boot/firmware/config.txt").write_text("core_freq=500\ncore_freq_min=500\n")

@@ -25,6 +25,7 @@ SINGLE_WIRE = {
 
 
 @pytest.mark.parametrize("chip", SINGLE_WIRE)
+@pytest.mark.long
 def test_a_single_wire_chip_by_spi_and_by_pio(node, chip):
     wanted, windows = bytes.fromhex(SINGLE_WIRE[chip][0]), SINGLE_WIRE[chip][1]
     bridge, by_pio = node(output(pixels=1, chip=chip, gpio=10)), node(chain(16, 1, chip=chip), "pi5", spi_buses=())

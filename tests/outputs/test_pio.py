@@ -39,6 +39,7 @@ def assert_latches(transfers):
     assert all(later.start_ns - earlier.end_ns >= 300_000 for earlier, later in itertools.pairwise(transfers))
 
 
+@pytest.mark.long
 def test_random_levels_on_all_24_pins_come_out_byte_for_byte_within_the_datasheets(pi5):
     chips = dict(zip(range(4, 28), itertools.cycle(wire.CHIPS)))
     bridge = pi5("".join(chain(gpio, chip=chip, universe=7 * gpio) for gpio, chip in chips.items())).start()
