@@ -16,7 +16,7 @@ from tests.rig.sequences import sequence
 
 SPI, PWM = "spidev0.0", "pwm0"
 CANNOT_START = "sed -i 's/^    faulthandler.enable()/    raise SystemExit(1)/' bridge/cli/run.py"
-HANGS = "sed -i 's/^        sync_addresses = None/        time.sleep(99)/' bridge/runtime/loop.py"
+HANGS = "sed -i 's/^        sync_addresses = None/        time.sleep(99)/' bridge/runtime/process/loop.py"
 
 
 def set_up(pi, gpio=10):
