@@ -116,3 +116,14 @@ def test_a_stop_that_overtakes_a_slow_record_ends_it(simulate):
         recordings.record("late")
     assert engine.on_levels is None
     until(lambda: not list(engine.patch.playback.folder.iterdir()))
+
+
+def test_stopping_playback_leaves_a_slow_record_alone(simulate):
+    def call(function, _):
+        if function.__name__ == "begin":
+            recordings.stop_playing(0.0)
+        return function(time.monotonic())
+
+    recordings = Recordings(simulate(output(pixels=1)).engine, call)
+    recordings.record("kept")
+    assert recordings.stop_recording().name == "kept"

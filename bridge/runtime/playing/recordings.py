@@ -32,17 +32,18 @@ class Recordings:
     def __init__(self, engine: Engine, call: Call) -> None:
         self.player = Player(lambda: engine.patch.playback.folder)
         self.recorder: Recorder | None = None
-        self._stops = 0  # Stop does not wait for a Record that a slow stick holds up
+        # Counted, since a Stop may overtake a Play or a Record that a slow stick holds up.
+        self._play_stops = 0
+        self._record_stops = 0
         self._engine = engine
         self._call = call
-        self._stops = 0
 
     def play(self, name: str, loops: bool, until: float = math.inf) -> None:
-        stops = self._stops
+        stops = self._play_stops
         playable(self.player.find(name), self._engine.patch)
 
         def begin(now: float) -> None:
-            if stops != self._stops:
+            if stops != self._play_stops:
                 raise Conflict("playing was stopped before the recording could begin")
             self._engine.show.use_playback(self.player.open).play(name, loops, now)
 
@@ -50,7 +51,7 @@ class Recordings:
 
     def stop_playing(self, until: float) -> None:
         def stop(_: float) -> None:
-            self._stops += 1
+            self._play_stops += 1
             if playback := self._engine.show.playback:
                 playback.stop()
 
@@ -58,14 +59,14 @@ class Recordings:
 
     def record(self, name: str, until: float = math.inf) -> bool:
         """Returns whether a desk is sending."""
-        engine, stops = self._engine, self._stops
+        engine, stops = self._engine, self._record_stops
         if self.recorder and self.recorder.is_running:
             raise Conflict(f'"{self.recorder.name}" is being recorded; stop that first')
         with _explained(name, "written"):
             recorder = Recorder(Folder(engine.patch.playback.folder), name, engine.patch.universes)
 
         def begin(now: float) -> bool:
-            if stops != self._stops:
+            if stops != self._record_stops:
                 raise Conflict(f'"{name}" was stopped before it could begin')
             recorder.begin(engine.merger.levels, now)
             self.recorder = recorder
@@ -80,7 +81,7 @@ class Recordings:
 
     def stop_recording(self) -> Recorder | None:
         """Returns the one that was running, once its file is whole, unless the card is slow."""
-        self._stops += 1
+        self._record_stops += 1
         self._engine.on_levels = None
         recorder = self.recorder
         if recorder is None:
