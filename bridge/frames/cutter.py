@@ -177,7 +177,7 @@ class Cutter:
         return rhythm.wait_for_rest_s(len(order.universes) if members.previous else 0)
 
     def _end_frame(self, now: float, is_outdated: bool = False) -> None:
-        """`is_outdated` says that a newer frame is on its heels, and will take its place."""
+        """`is_outdated` says that a newer frame has already begun, and will take its place."""
         frame, self.frame = self.frame, {}
         members, times = self.members, times_of(frame)
         members.end_frame(frame, now)

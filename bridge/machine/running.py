@@ -40,6 +40,11 @@ def kernel() -> str:
     return read("/proc/sys/kernel/osrelease")
 
 
+def forgets_changes() -> bool:
+    """Whether raspi-config's overlay file system is on, in its new form or its old one."""
+    return any(word in read("/proc/cmdline") for word in ("overlayroot=tmpfs", "boot=overlay"))
+
+
 def this_board() -> Board | None:
     """As this machine is: without PWM and PCM if rpi_ws281x does not know it, and with busy DMA channels last."""
     board = from_model(model())

@@ -1,7 +1,7 @@
 """For the outputs with `smooth`: their levels at the moment at which a frame goes out.
 
 It blends what the gather has already read as levels. So a 16-bit pair is one number, and a slot that has a meaning, as
-in a fixture's control block, is never seen here.
+in a fixture's control block, is never blended.
 """
 
 from collections.abc import Hashable, Sequence, Set
@@ -112,7 +112,9 @@ class Smoother:
             due_at, step_s = run.began_at + run.latest.at_s, run.latest.header.step_ms / 1000
             if not run.latest.header.universes:  # a sequencer's file, whose step is its true pace
                 return Stretch(due_at, due_at + step_s), step_s
-            pace = self._paces.setdefault(run, Pace(_SLOWEST_RECORDED_S, jitter_s=step_s))
+            if run not in self._paces:
+                self._paces[run] = Pace(_SLOWEST_RECORDED_S, jitter_s=step_s)
+            pace = self._paces[run]
             pace.note(1, due_at)
         elif desk := self._changing_desk(changed):
             pace = self._paces[desk]

@@ -29,7 +29,7 @@ class PatchFile:
 
     def read(self) -> Json:
         stored = self._stored()
-        on_overlay = any(word in machine.read("/proc/cmdline") for word in ("overlayroot=tmpfs", "boot=overlay"))
+        on_overlay = machine.forgets_changes()
         facts = {"locked": self._why_locked(), "on_overlay": on_overlay, "can_undo": self._previous.is_file()}
         return {"text": stored.text, "etag": stored.etag, **facts}
 

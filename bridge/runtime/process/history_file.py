@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import re
 import shutil
 import threading
 import time
@@ -17,7 +16,6 @@ from bridge.machine import running
 _FIRST_REST_S, _LONGEST_REST_S = 1.0, 300.0  # between two writes, so that a lasting fault does not wear the card
 _MOST_BYTES = 2_000_000
 _STOP_WAIT_S = 2.0
-_RAM_OVERLAY = re.compile(r"\b(overlayroot=tmpfs|boot=overlay)\b")  # as raspi-config turns it on, new and old
 
 
 class HistoryFile:
@@ -43,7 +41,7 @@ class HistoryFile:
 
     def _is_kept(self) -> bool:
         folder = self._path.parent
-        if not os.access(folder, os.W_OK) or _RAM_OVERLAY.search(running.read("/proc/cmdline")):
+        if not os.access(folder, os.W_OK) or running.forgets_changes():
             return False
         return shutil.disk_usage(folder).free > 0
 
