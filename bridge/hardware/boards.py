@@ -29,6 +29,7 @@ class Board:
     most_spi_dma: int  # so many buses can have DMA at once
     spi_may_pause: bool = False  # users report that pause even with DMA
     spi_unbroken_bytes: int | None = None
+    spi_multiple: int = 1  # DMA reads a write of any other length byte by byte, and may then fall behind
     core_mhz: tuple[int, int] | None = None  # the core clock's default range, where SPI depends on it
     crystal_hz: int | None = None  # None where rpi_ws281x cannot run
     dma_channels: tuple[int, ...] = ()  # for PWM and PCM, best first: those that the kernel hands out last
@@ -80,6 +81,7 @@ PI5 = Board(
     spi_buses={10: 0, 20: 1, 2: 2, 6: 3, 14: 5},
     spi_dma_buses=frozenset({0, 1, 2, 3, 5}),
     most_spi_dma=4,
+    spi_multiple=16,
     has_pio=True,
 )
 BOARDS = PI3, PI4, PI5

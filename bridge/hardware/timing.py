@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from bridge.hardware.boards import Board, Driver
 from bridge.hardware.chips import Chip, Clocked
@@ -37,6 +37,7 @@ class Timing:
     pauses: bool = False  # SPI idles for one clock after each byte
     clocked: Clocked | None = None
     inverted: bool = False  # on SPI. The strip then idles high, so each frame must end with its latch
+    spi_multiple: int = 1  # of bytes, to which a write is padded. Too little to count in a frame's time
 
     @property
     def lead_bytes(self) -> int:
@@ -111,7 +112,8 @@ def timing(driver: Driver, board: Board, chip: Chip, bit_rate: int) -> Timing:
         symbol_ns = divider * 1e9 / board.spi_clock_hz
         if chip.clocked:
             return Timing(driver, bit_rate, symbol_ns, 1, 1, chip.reset_us, clocked=chip.clocked)
-        choices = [Timing(driver, bit_rate, symbol_ns, SPI_SYMBOLS, high, chip.reset_us) for high in (3, 2)]
+        pulses = Timing(driver, bit_rate, symbol_ns, SPI_SYMBOLS, 3, chip.reset_us, spi_multiple=board.spi_multiple)
+        choices = [pulses, replace(pulses, one_high=2)]
         return min(choices, key=lambda choice: len(choice.faults(chip)))
     assert board.crystal_hz
     divider = board.crystal_hz // (_DMA_SYMBOLS * bit_rate)

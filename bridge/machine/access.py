@@ -13,7 +13,7 @@ from bridge.patch.wires.advice import Advisor
 from bridge.patch.wires.plan import WirePlan, gpios, plan_wires, spi_bus
 
 _DEFAULT_BUFSIZ, _ROOMY_BUFSIZ = 4096, 65536
-_PIO_KERNEL = 6, 12, 44  # of August 2025. Earlier ones time out on long transfers, or feed them too slowly
+_PIO_KERNEL = 6, 12, 47  # of September 2025. Earlier ones time out on long transfers, or feed them badly
 _UPGRADE = "sudo apt update && sudo apt full-upgrade"
 _UDEV_RULE = 'SUBSYSTEM=="*-pio", GROUP="gpio", MODE="0660"'
 
@@ -85,14 +85,14 @@ def _spi(plans: Sequence[WirePlan], board: Board | None, needs_select: bool) -> 
             yield Finding("spi", f"{plan.device} is missing", fix, fatal=True)
     needed = max((plan.timing.spi_bytes(plan.lines[0].size) for plan in plans), default=0)
     bufsiz, setting = (
-        running.read("/sys/module/spidev/parameters/bufsiz"),
+        running.spi_bufsiz(),
         f"spidev.bufsiz={max(needed, _ROOMY_BUFSIZ)}",
     )
-    if needed and bufsiz.isdigit():
+    if needed and bufsiz:
         message = f"spidev.bufsiz is {bufsiz}, and a frame needs {needed}"
         yield (
             boot_fix("bufsiz", message, CMDLINE_TXT, setting, fatal=True)
-            if int(bufsiz) < needed
+            if bufsiz < needed
             else Finding("bufsiz", message)
         )
     elif needed > _DEFAULT_BUFSIZ and board and setting not in running.read(CMDLINE_TXT).split():

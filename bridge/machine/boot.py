@@ -1,4 +1,4 @@
-"""Settings of a Pi that let the bridge start, and then garble its pixels."""
+"""Settings of a Pi that let the bridge start, and then garble its pixels or put its card at risk."""
 
 from collections.abc import Callable, Iterator, Sequence
 
@@ -19,6 +19,9 @@ def inspect(outputs: Sequence[Output], board: Board, config: ConfigTxt, holders:
         yield _core_clock(config, board)
     if "pwm" in drivers:
         yield from _audio(config)
+    if running.asks_for_overlay() and not running.forgets_changes():
+        message = "the overlay file system is asked for, but is not on, so a power cut can still damage the card"
+        yield Finding("overlay", message, "with the internet, run sudo apt install overlayroot, then reboot")
     for holder in holders:
         for output in outputs:
             if shared := holder.contested(output, board):
@@ -67,7 +70,10 @@ def _core_clock(config: ConfigTxt, board: Board) -> Finding:
     lines += [f"core_freq_min={wanted}"] * (
         (config.number("core_freq_min") if minimum else board.core_mhz[0]) != wanted
     )
-    return boot_fix(topic, message, CONFIG_TXT, *lines)
+    # Under the board's filter, since this clock would be too fast if the card went into an older Pi.
+    block = "\n".join([config.family_filter, *lines, "[all]"])
+    fix = f"add {' and '.join(lines)} to {CONFIG_TXT} under {config.family_filter}, then reboot"
+    return Finding(topic, message, fix, ((CONFIG_TXT, block),))
 
 
 def _audio(config: ConfigTxt) -> Iterator[Finding]:

@@ -66,6 +66,11 @@ class ConfigTxt:
         self._model = next(filters for name, filters in _MODEL_FILTERS if re.search(name, running.model()))
         self._read(CONFIG_TXT, [])
 
+    @property
+    def family_filter(self) -> str:
+        """For example "[pi4]"."""
+        return f"[{min((each for each in self._model if each.startswith('pi')), key=len)}]"
+
     def candidates(self, kind: str, name: str) -> list[Setting]:
         """The settings that may be the last word on a name: the last that surely applies, and doubtful ones after."""
         found: list[Setting] = []

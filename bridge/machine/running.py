@@ -11,6 +11,7 @@ from pathlib import Path
 
 from bridge.hardware.boards import Board, from_model
 
+CARD_FAULT = "/run/pixelbridge-card/fault"
 _TREE = "/proc/device-tree"
 _PI3_DMA_CHANNELS = 2, 4, 5, 8, 9, 10, 11, 12, 13, 14  # the kernel numbers its own from 0, in this order
 
@@ -41,8 +42,18 @@ def kernel() -> str:
 
 
 def forgets_changes() -> bool:
-    """Whether raspi-config's overlay file system is on, in its new form or its old one."""
+    """Whether this Pi's root file system is an overlay, so that what is written lasts only until the next boot."""
+    return re.findall(r"^\S+ / (\S+)", read("/proc/mounts"), re.MULTILINE)[-1:] == ["overlay"] and bool(model())
+
+
+def asks_for_overlay() -> bool:
+    """raspi-config writes this, in its new form or its old one, even if it could not fetch the program that obeys."""
     return any(word in read("/proc/cmdline") for word in ("overlayroot=tmpfs", "boot=overlay"))
+
+
+def spi_bufsiz() -> int | None:
+    text = read("/sys/module/spidev/parameters/bufsiz")
+    return int(text) if text.isdigit() else None
 
 
 def this_board() -> Board | None:

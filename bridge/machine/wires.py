@@ -10,6 +10,7 @@ from bridge.patch.wires.advice import Advisor, likely_timing
 from bridge.patch.wires.plan import by_peripheral, clashes, spi_bus, spi_device, timing_on
 
 _OTHER_NODE = "or move it to another node"
+_ENCODE_S = 0.0004  # reported of a Pi 3, for a chain of 30 fps. rpi_ws281x does it while the wire rests
 
 
 def pins(outputs: Sequence[Output], board: Board, advisor: Advisor, revision: int | None) -> Iterator[Finding]:
@@ -51,6 +52,11 @@ def transfers(
                 yield Finding("length", message, f"{split}, or {move}" if move else split, fatal=True)
         if part == "PIO":
             yield Finding("pio", "PIO is experimental: it has been run only on an emulated Pi")
+        if first.driver in ("pwm", "pcm"):
+            wire_s = pace.frame_s(max(each.size for each in members))
+            if wire_s <= 1 / BUDGET_FPS < wire_s + _ENCODE_S * len(members):
+                message = f'"{first.name}": {part} leaves a Pi too little time between frames to be sure of 30 fps'
+                yield Finding("speed", f"{message}. 1024 RGB pixels leave enough")
         bus = spi_bus(spi_device(first, board))
         if bus is None or bus not in board.spi_buses.values():
             continue

@@ -37,6 +37,7 @@ _INIT = _Call("setting up the state machine", 30, "HH4I")
 _SET_PINS = _Call("lowering the pins", 35, "HHII")
 _SET_PINDIRS = _Call("making the pins outputs", 36, "HHII")
 _SET_ENABLED = _Call("starting the state machine", 37, "HBB")
+_SET_DMACTRL = _Call("setting when the FIFO is refilled", 43, "HBBI")
 _FIFO_STATE = _Call("reading the FIFO's state", 44, "HBBHBB")
 _SET_FUNCTION = _Call("giving a pin to PIO", 51, "HH")
 _SET_OUTOVER = _Call("holding or releasing a pin", 53, "HH")
@@ -45,12 +46,15 @@ _IOW, _MAGIC = 1 << 30, 102
 _ANY_MACHINE, _ANY_ORIGIN, _TO_MACHINE, _PIO_FUNCTION = 0, 0xFFFF, 0, 7
 _FOLLOW, _HOLD_LOW = 0, 2  # one more than either gives its inverse
 _BUFFERS = 2
+# The kernel's own threshold is for a FIFO of 8 words, and lets it run dry. Ours is joined, so a burst of 8 fits at 8.
+_REFILL_AT_8_WORDS = 0x80000108
 _FIFO_S = 0.00003  # what the FIFO may still hold when a blocking call returns
 _STALL_S = 0.1
 _MARGIN_S = 0.002  # each step of encoding may have to wait for the loop to let go of the GIL
 _CALL_TIMEOUT_S = 2.0  # older kernels give up by themselves after one
 _REMEDIES = {
-    _CONFIG_XFER: "each SPI bus that is on takes two of the eight, so turn one off; a kernel before 2025 cannot do it",
+    _CONFIG_XFER: "after a crash or a kill, reboot. Otherwise: each SPI bus that is on takes two of the eight, so turn "
+    "one off; a kernel before 2025 cannot do it",
     _CLAIM: "other programs have all four",
     _ADD_PROGRAM: "other programs have filled its memory",
 }
@@ -81,10 +85,12 @@ class PioDriver(Driver):
         pulses, gpios = self.plan.timing, [line.gpio or 0 for line in self.plan.lines]
         program, mask = pio_program.program(pulses), sum(1 << gpio for gpio in gpios)
         machine = self._machine = self._call(_CLAIM, _ANY_MACHINE)[0]
+        offset = self._call(_ADD_PROGRAM, len(program), _ANY_ORIGIN, *program, *[0] * (32 - len(program)))[0]
+        # First, since it empties the FIFO. A kill in mid-frame leaves the DMA channel stuck against a full one.
+        self._call(_INIT, machine, offset, *pio_program.registers(pulses, offset))
         # One buffer holds a whole frame: a gap between two could latch half of it.
         self._call(_CONFIG_XFER, machine, _TO_MACHINE, self._encoder.words.nbytes, _BUFFERS)
-        offset = self._call(_ADD_PROGRAM, len(program), _ANY_ORIGIN, *program, *[0] * (32 - len(program)))[0]
-        self._call(_INIT, machine, offset, *pio_program.registers(pulses, offset))
+        self._call(_SET_DMACTRL, machine, 1, 0, _REFILL_AT_8_WORDS)
         self._call(_SET_PINS, machine, 0, 0, mask)
         self._call(_SET_PINDIRS, machine, 0, mask, mask)
         for gpio, line in zip(gpios, self.plan.lines, strict=True):
@@ -130,17 +136,18 @@ class PioDriver(Driver):
                 raise BridgeError(f"PIO's transfer does not end; {_AFTER_TIMEOUT}") from None
             finally:
                 self._sending = None
-        # Asked before the latch is over, so that the question costs no time unless the DMA has fallen behind.
         sleep_until(self.free_at - self._latch_s)
-        give_up_at, fell_behind = time.monotonic() + _STALL_S, False
-        while not self._call(_FIFO_STATE, self._machine, 1, 0, 0, 0, 0)[1][4]:
+        give_up_at = time.monotonic() + _STALL_S
+        while not (self._is_empty() and self._is_empty()):  # once may be the moment before a late refill
             if time.monotonic() > give_up_at:
                 raise BridgeError(f"PIO has stalled in mid-frame; {_AFTER_TIMEOUT}")
-            fell_behind = True
             time.sleep(_FIFO_S)
-        if fell_behind:
-            self.free_at = time.monotonic() + _FIFO_S + self._latch_s
+        # The DMA may have run late, so the latch counts from when the frame was seen to have ended.
+        self.free_at = time.monotonic() + _FIFO_S + self._latch_s
         sleep_until(self.free_at)
+
+    def _is_empty(self) -> bool:
+        return bool(self._call(_FIFO_STATE, self._machine, 1, 0, 0, 0, 0)[1][4])
 
     def close(self) -> None:
         """Closing would cut a frame short, and leaves the pins with PIO, where the next program would pulse them."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from bridge.common.errors import BridgeError
 from bridge.hardware.timing import APA102_START_BYTES, SPI_SYMBOLS, Timing
+from bridge.machine import running
 from bridge.outputs.driver import Driver, sleep_until
 from bridge.patch.wires.plan import WirePlan
 
@@ -22,7 +23,10 @@ class Encoder:
         bits = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1)
         high = np.arange(SPI_SYMBOLS) < np.where(bits, timing.one_high, 1)[:, :, None]
         self._table = np.packbits(high.reshape(256, -1) ^ timing.inverted, axis=1)
-        self._buffer = np.full(timing.spi_bytes(size), 0xFF * timing.inverted, np.uint8)
+        needed = timing.spi_bytes(size)
+        padded = needed + -needed % timing.spi_multiple
+        length = padded if padded <= (running.spi_bufsiz() or padded) else needed
+        self._buffer = np.full(length, 0xFF * timing.inverted, np.uint8)
         self._symbols = self._buffer[timing.lead_bytes :][: size * SPI_SYMBOLS].reshape(size, SPI_SYMBOLS)
 
     def encode(self, frame: bytes) -> memoryview:

@@ -242,3 +242,11 @@ def test_retries_leak_no_descriptor(node, quirk):
         with contextlib.suppress(FileNotFoundError):
             links.append(fd.readlink().name)
     assert max(links.count("vcio"), links.count("mem") - 1) <= 1  # those of an attempt that is under way
+
+
+@pytest.mark.parametrize(("bufsiz", "length"), [(4096, 144), (141, 141)])
+def test_a_pi_5s_spi_writes_are_padded_for_its_dma_if_they_still_fit(node, bufsiz, length):
+    bridge = node(output(pixels=1, gpio=10), "pi5", spi_bufsiz=bufsiz).start()
+    bridge.send(desk.art_dmx(0, b"\1\2\3"))
+    bridge.wait_for(b"\2\1\3", "spidev0.0")
+    assert {len(data) for _, _, data in wire.clocked(bridge.folder, "spidev0.0")} == {length}

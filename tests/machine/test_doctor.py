@@ -21,7 +21,7 @@ def test_doctor_gives_the_line_for_each_fault_and_passes_once_they_are_in(node, 
     assert findings(bridge) == {
         "spi": "add dtparam=spi=on to /boot/firmware/config.txt, then reboot",
         "bufsiz": "add spidev.bufsiz=65536 to the one line of /boot/firmware/cmdline.txt, then reboot",
-        "core clock": "add core_freq_min=500 to /boot/firmware/config.txt, then reboot",
+        "core clock": "add core_freq_min=500 to /boot/firmware/config.txt under [pi4], then reboot",
         "audio": "change dtparam=audio=on to dtparam=audio=off in /boot/firmware/config.txt, then reboot",
     }
     config.write_text("dtparam=audio=off\n[pi4]\ncore_freq=500\ncore_freq_min=500\n")

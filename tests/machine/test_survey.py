@@ -145,7 +145,7 @@ def test_a_chain_is_limited_by_its_bytes(look, gpio, chip, most):
         (pio(4), "dtoverlay=w1-gpio", {}, "pin", "remove dtoverlay=w1-gpio"),
         (pio(22), "dtoverlay=w1-gpio-pi5,gpiopin=22", {}, "pin", "uses GPIO 22 too"),
         (pio(22), "", {"spi_buses": (0, 1, 2, 3)}, "dma", "leaves no DMA channel for PIO"),
-        (pio(22), "", {"files": {"proc/sys/kernel/osrelease": "6.12.19+rpt-rpi-2712"}}, "kernel", "older than 6.12.44"),
+        (pio(22), "", {"files": {"proc/sys/kernel/osrelease": "6.12.19+rpt-rpi-2712"}}, "kernel", "older than 6.12.47"),
         (pio(22, pixels=2731), "", {}, "length", "at most 2730 pixels"),
         (pio(22), "", {"board": "pi4", "spi_buses": ()}, "pin", "a PWM pin: gpio = 18 and no driver key"),
     ],
@@ -158,3 +158,16 @@ def test_what_stands_in_pios_way(look, patch, config, keys, topic, told):
 def test_advice_avoids_pins_that_the_machine_uses(look):
     told = look(output("a", gpio=10) + output("b"), "dtparam=i2s=on,i2c_arm=on", board="pi5", spi_buses=(0,))["pin"]
     assert told.endswith("move the chain to an SPI pin: gpio = 6")
+
+
+@pytest.mark.parametrize(("root_type", "is_told"), [("ext4", True), ("overlay", False)])
+def test_an_overlay_that_is_asked_for_and_stays_off_is_told(look, root_type, is_told):
+    files = {"proc/cmdline": "overlayroot=tmpfs rootwait", "proc/mounts": f"root / {root_type} rw 0 0"}
+    assert ("apt install overlayroot" in look(output(), files=files).get("overlay", "")) == is_told
+
+
+@pytest.mark.parametrize(("keys", "section"), [({}, "[pi4]"), (PI3, "[pi3]"), (ZERO_2, "[pi0]")])
+def test_the_core_clock_is_pinned_for_this_kind_of_board_alone(look, keys, section):
+    fix = look(output(gpio=10), **keys)["core clock"]
+    lines = "\n".join([section, *re.findall(r"core_freq\w*=\d+", fix)])
+    assert f"under {section}" in fix and "core clock" not in look(output(gpio=10), lines, **keys)

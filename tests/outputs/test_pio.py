@@ -74,7 +74,19 @@ def test_the_calls_are_those_that_piolib_makes(pi5):
         f"{request:08x} {body[: 8 if request & 255 == 2 else None].hex()}"
         for _, request, body in pio.calls(bridge.folder)
     ]
+    # Ours differ on purpose: the DMA channel comes after SM_INIT and gets a threshold, and "empty" is read twice.
+    theirs.insert(3, theirs.pop(1))
+    theirs.insert(4, "4008662b 0100010008010080")
+    theirs.insert(12, theirs[12])
     assert ours[: len(theirs)] == theirs
+
+
+def test_a_frame_that_ends_late_still_gets_its_latch(pi5):
+    bridge = pi5(chain(16), quirks="pio-late").start()
+    show.play(bridge.send, "burst", 44, 20)
+    carrying(bridge, {16: bytes([20]) * 3072})
+    sent = pio.transfers(bridge.folder)
+    assert min(later.start_ns - earlier.end_ns for earlier, later in itertools.pairwise(sent)) >= 5_300_000
 
 
 @KERNELS
@@ -96,6 +108,7 @@ def test_a_line_with_no_frame_stays_low_also_after_a_kill_in_mid_frame(pi5):
     carrying(bridge, {4: b"\1", 5: b"\1"})
     bridge.process.kill()
     bridge.process.wait()
+    assert any((bridge.folder / "pio-state").read_bytes()), "the kill has left the FIFO full"
     before, calls_before = len(pio.transfers(bridge.folder)), len(pio.calls(bridge.folder))
     bridge.start().send(*(desk.art_dmx(universe, b"\2" * 510) for universe in range(16)))
     first = carrying(bridge, {4: b"\2"})
