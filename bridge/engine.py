@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from bridge.frames.buffer import Buffer
 
 _DISCOVER_AFTER_S = 3.0
+_LEAST_REPEAT_S = 2.5  # so that one lost packet of a still look is not taken for no desk
 
 
 class Engine:
@@ -32,11 +33,12 @@ class Engine:
         self.patch = patch
         self.started_at = now
         self.protocols = {name: protocols.load(name)(patch) for name in patch.input.protocols}
+        self._repeat_s = max([_LEAST_REPEAT_S, *(each.rules.repeat_s for each in self.protocols.values())])
         self.tracker = Tracker(patch.universes)
         self.framer = Framer(patch.universes)
         self.merger = Merger(patch.universes, patch.input.merge == "ltp")
         self.show = Show(patch, self.merger, self._is_frozen)
-        self.renderer = Renderer(patch, self.show, frame_s, now)
+        self.renderer = Renderer(patch, self.show, frame_s, self._repeat_s, now)
         self._buffer: Buffer | None = None
         self._set_buffer(patch.input.buffer_ms, now)
         self.on_levels: Callable[[MergedLevels, float], None] | None = None  # told of each change of the desks' levels
@@ -57,7 +59,7 @@ class Engine:
         self.merger.repatch(wanted, patch.input.merge == "ltp", now)
         self.framer.repatch(wanted)
         self.show.repatch(patch)
-        self.renderer = Renderer(patch, self.show, frame_s, now, self.renderer)
+        self.renderer = Renderer(patch, self.show, frame_s, self._repeat_s, now, self.renderer)
         self._frame(self.tracker.repatch(wanted, same_input, now))
 
     def take(self, protocol: str, burst: Datagrams) -> list[Query]:
@@ -104,6 +106,9 @@ class Engine:
         for protocol in self.protocols.values():
             groups |= protocol.groups(wanted, searching or not self.patch.outputs)
         return groups
+
+    def silent_universes(self) -> set[int]:
+        return {number for number, streams in self.tracker.sources.on.items() if not streams}
 
     def condition(self, fault: Fault | None) -> Condition:
         return Condition(self._state_of, self.show.overlays.locating is not None, fault, self.patch.web.edit)

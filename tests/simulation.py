@@ -38,6 +38,8 @@ class Simulation:
     def __init__(self, path, patch, running_for=10.0):
         self.path, self.now = path, 0.0
         self.engine = Engine(*self._read(patch), -running_for)
+        if running_for:
+            self.engine.advance(self.now)  # past the black that follows a start with no desk
         self.frames = defaultdict(list)  # by output: (time, bytes)
         self.diagnosis = Diagnosis()
         self._sequences = Counter()

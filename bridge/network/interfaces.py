@@ -59,9 +59,21 @@ def _leased() -> Iterator[str]:
 
 def foreign_packets() -> int:
     """How many packets the kernel has dropped because they were addressed to no subnet of ours."""
+    return _counter("snmp", "InAddrErrors")
+
+
+def filtered_packets() -> int:
+    """How many it has dropped because of `rp_filter`: it has no route back to their sender."""
+    return _counter("netstat", "IPReversePathFilter")
+
+
+def _counter(file: str, name: str) -> int:
+    """Each line of names is followed by a line of counts."""
     with contextlib.suppress(OSError, ValueError):
-        names, counts = (line.split() for line in Path("/proc/self/net/snmp").read_text().splitlines()[:2])
-        return int(counts[names.index("InAddrErrors")])
+        rows = [line.split() for line in Path("/proc/self/net", file).read_text().splitlines()]
+        for names, counts in zip(rows[::2], rows[1::2]):
+            if name in names:
+                return int(counts[names.index(name)])
     return 0
 
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import socket
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 
 from bridge import protocols
 from bridge.common.errors import BridgeError
@@ -61,6 +61,12 @@ class Network:
         """Be in these groups, each given with its universe, and no others. Calling it again retries a failed join."""
         if groups != self._groups or self.groups.failure:
             self._groups = groups
+            self._follow()
+
+    def join_again(self, silent_universes: Set[int]) -> None:
+        """Call it once a second. A switch that started after this Pi has missed its joins."""
+        if silent := {group: number for group, number in self._groups.items() if number in silent_universes}:
+            self.groups.leave_some(silent)
             self._follow()
 
     def _follow(self) -> None:

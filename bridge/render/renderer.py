@@ -26,8 +26,15 @@ _due_at = attrgetter("due_at")
 
 class Renderer:
     def __init__(
-        self, patch: Patch, show: Show, frame_s: Mapping[str, float], now: float, before: "Renderer | None" = None
+        self,
+        patch: Patch,
+        show: Show,
+        frame_s: Mapping[str, float],
+        repeat_s: float,
+        now: float,
+        before: "Renderer | None" = None,
     ) -> None:
+        """`repeat_s` is the longest that a live desk may stay silent."""
         merger = show.merger
         self.chains = {
             output.name: Chain(output, place, merger.levels, frame_s[output.name])
@@ -37,7 +44,9 @@ class Renderer:
         self._batches = batches(self.chains.values(), self.limiter)
         self.stuck: Callable[[str], bool] = lambda _: False  # whether an output fails, and so keeps an old frame
         self.slip_s: Callable[[str], float] = lambda _: 0.0  # how long frames have waited for an output's wire, in all
-        self.due_at = math.inf
+        # Pixels may light at power-on. But a bridge that restarts in a show must first give the desk time to be heard.
+        self._blank_at = now + repeat_s if any(each.on_loss != "hold" for each in patch.outputs) else math.inf
+        self.due_at = self._blank_at
         self._merger = merger
         self._show = show
         self._overlay_changes = 0
@@ -135,9 +144,16 @@ class Renderer:
             self.limiter.apply(drafts, self.stuck, now)
         for name, draft in drafts.items():
             frames[name] = pack(draft.data)
-        self.due_at = min(self.limiter.due_at, math.inf, *map(_due_at, self.chains.values()))
+        if now >= self._blank_at:
+            self._blank_at = math.inf
+            frames |= self._blank_frames()
+        self.due_at = min(self.limiter.due_at, self._blank_at, *map(_due_at, self.chains.values()))
         self._latest |= frames
         return frames
+
+    def _blank_frames(self) -> dict[str, bytes]:
+        outputs = (chain.output for chain in self.chains.values() if not chain.started)
+        return {each.name: bytes(each.size) for each in outputs if each.on_loss != "hold"}
 
     def _due(self, changed: Set[int], now: float) -> dict[Chain, None]:
         """The chains to draw now."""

@@ -69,7 +69,7 @@ class Diagnosis:
         yield from playback.hints(engine, now)
         yield from playback.recorder(readings.recorder, now)
         slow = timing.slow_universes(engine, now)
-        silence = list(addressing.silence(engine, readings, slow.keys(), self.rates["foreign"], now))
+        silence = list(addressing.silence(engine, readings, slow.keys(), self.rates, now))
         if not any(hint.code == "signal_lost" for hint in silence):
             silence += darkness.silent_desk(engine, slow.keys(), now)
         yield from playback.excused(engine, silence)
@@ -120,3 +120,5 @@ def _counters(engine: Engine, readings: Readings, now: float) -> Iterator[tuple[
         yield "late", engine.tracker.dropped["late"], engine.tracker.late[1]
     if readings.foreign_packets:
         yield "foreign", readings.foreign_packets, now
+    if readings.filtered_packets:
+        yield "filtered", readings.filtered_packets, now

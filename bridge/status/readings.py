@@ -82,9 +82,11 @@ class Readings:
     interfaces: tuple[Interface, ...] = ()
     overheard: tuple[Overheard, ...] = ()
     foreign_packets: int = 0  # that the kernel has dropped as meant for another subnet
+    filtered_packets: int = 0  # that it has dropped as coming from another subnet
     recorder: RecorderReading | None = None  # the latest
     is_idle: bool = False  # the service could not start its patch; `reload_error` says why
     health: Health = Health()
+    card_fault: str | None = None  # why the patch on the card's boot partition was not applied
 
 
 class Rates:

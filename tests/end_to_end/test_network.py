@@ -1,8 +1,11 @@
 """Multicast, broadcast and other people's desks, all inside network namespaces."""
 
+import contextlib
 import itertools
 import json
 import socket
+import struct
+from collections import Counter
 
 import pytest
 
@@ -11,6 +14,7 @@ from tests.rig import desk, ola, show
 from tests.rig.node import output, until
 from tests.simulation import grb
 
+JOIN = 4  # CHANGE_TO_EXCLUDE_MODE
 _sequences = itertools.count()
 
 
@@ -202,3 +206,34 @@ def test_a_shared_port_gives_multicast_to_both_programs_and_unicast_to_the_bridg
             )
         )
         lights(sock, bridge, 3)
+
+
+def test_a_switch_that_missed_the_joins_gets_them_again_but_only_those_of_silent_universes(node, network):
+    host, console = network.host(), network.host()
+    bridge = node(output(pixels=171), host=host).start()
+    with console.entered(), socket.socket(socket.AF_PACKET, socket.SOCK_DGRAM, socket.htons(0x0800)) as cable:
+        cable.setblocking(False)
+        joins = Counter()
+
+        def read_joins():
+            """As a snooping switch does. Each record of an IGMPv3 report has a type and a group."""
+            with contextlib.suppress(BlockingIOError):
+                while packet := cable.recv(2000):
+                    if packet[9] == socket.IPPROTO_IGMP and socket.inet_ntoa(packet[12:16]) == host.ip:
+                        joins.update((kind, number) for kind, number in struct.iter_unpack(">B5xH", packet[32:]))
+
+        def desk_behind_the_switch():
+            read_joins()
+            sock.sendto(desk.sacn(1, b"\1" * 510, next(_sequences)), group(1))  # it did get this one's join
+            if joins[JOIN, 2]:
+                sock.sendto(desk.sacn(2, b"\2" * 3, next(_sequences)), group(2))
+            return bridge.shows(b"\1" * 510 + b"\2" * 3)
+
+        with console.socket() as sock:
+            until(
+                lambda: sock.sendto(desk.sacn(1, b"\1", next(_sequences)), group(1)) and bridge.status()["uptime_s"] > 3
+            )
+            read_joins()
+            joins.clear()
+            until(desk_behind_the_switch, "universe 2 to be joined again")
+    assert not any(number == 1 for _, number in joins)

@@ -1,10 +1,12 @@
 """`run --service`. The tests start it again when it ends, as systemd does."""
 
+import os
 import socket
 
 import pytest
 
 from bridge.runtime.process import last_good
+from tests.conftest import require_tools
 from tests.rig import desk
 from tests.rig.node import output, until
 
@@ -65,3 +67,19 @@ def test_a_saved_patch_that_never_worked_does_not_become_the_last_good_one(node,
         bridge.stop()
         bridge.start("--service").send(desk.art_dmx(0, b"\1\2\3"))
         bridge.wait_for(b"\2\1\3", "spidev0.0")
+
+
+def test_a_device_that_systemd_may_not_have_known_gets_one_restart(node):
+    require_tools("setpriv")
+    bridge = node(output(gpio=16, driver="pio"), "pi5", spi_buses=())
+    bridge.env["RUNTIME_DIRECTORY"] = str(bridge.folder)
+    if not os.geteuid():
+        bridge.program = ["setpriv", "--bounding-set=-all", *bridge.program]
+    (device := bridge.folder / "dev/pio0").unlink()
+    bridge.start("--service", wait=False)
+    assert "is missing" in until(lambda: bridge.status()["hints"])[0]["message"]
+    device.touch(0)
+    assert bridge.process.wait(60) == 0
+    bridge.start("--service", wait=False)
+    until(lambda: bridge.status()["uptime_s"] > 3)
+    assert bridge.process.poll() is None

@@ -52,3 +52,21 @@ def test_idle_universes_of_a_dead_desk_go_with_the_busy_ones(simulate):
     sim.stream(0.9, lambda: sim.sacn(1, [200] * 510))
     sim.wait(5)
     assert {frame for _, frame in sim.frames["chain"]} == {bytes([200] * 513), bytes(513)}
+
+
+@pytest.mark.parametrize(("policy", "shown"), [("hold", None), ("black", bytes(513)), ("fade", bytes(513))])
+def test_a_start_with_no_desk_puts_out_pixels_that_lit_at_power_on(simulate, policy, shown):
+    other = output("held", gpio=13, universe=9, on_loss="hold")
+    supply = table("[[supply]]", name="psu", max_amps=5, feeds=["chain", "held"])
+    sim = simulate(output(pixels=171, on_loss=policy) + other + supply, running_for=0)
+    sim.step()
+    sim.wait(5)
+    assert (sim.shown(), sim.shown("held")) == (shown, None)
+
+
+def test_a_restart_keeps_the_picture_of_a_desk_that_repeats_it_only_every_four_seconds(simulate):
+    sim = simulate(output(pixels=1, on_loss="black"), running_for=0)
+    sim.step()
+    sim.wait(4)
+    sim.stream(12, lambda: sim.artnet(1, [9] * 3), hz=0.25)
+    assert {frame for _, frame in sim.frames["chain"]} == {b"\x09" * 3}

@@ -18,6 +18,10 @@ from bridge.patch.reading.faults import PatchError
 from bridge.patch.wires.plan import WirePlan, plan_wires
 
 
+class DeviceForbidden(BridgeError):
+    pass
+
+
 def _start_reader(path: Path) -> "subprocess.Popen[bytes]":
     """A short-lived process: parsing then never holds the show's GIL, and its libraries take none of its memory."""
     command, pipe = [sys.executable, "-P", "-m", "bridge.patch", str(path)], subprocess.PIPE
@@ -81,6 +85,7 @@ class Launch:
         if self.simulate:
             return plan_wires(patch.outputs, None), []
         found = survey(patch.outputs)
-        if fatal := [str(each) for each in found.faults if each.fatal]:
-            raise BridgeError("\n".join(fatal))
+        if fatal := [each for each in found.faults if each.fatal]:
+            kind = DeviceForbidden if any(each.topic == "permission" for each in fatal) else BridgeError
+            raise kind("\n".join(map(str, fatal)))
         return plan_wires(patch.outputs, found.board), found.faults

@@ -105,6 +105,7 @@ class Loop:
                 sync_addresses = engine.tracker.sync_addresses
                 if woke_at >= tick_at:
                     tick_at = woke_at + _TICK_S
+                    network.join_again(engine.silent_universes())
                     self._tick(now)
                     self._tell_changes(now)
 

@@ -52,6 +52,8 @@ class Reporter:
         self._sensors = Sensors() if running.model() else None
         self._health = Health()
         self._foreign_packets = 0
+        self._filtered_packets = 0
+        self._card_fault = ""
         self._logged: set[tuple[str, str]] = set()  # the codes and subjects of faults whose end the log awaits
 
     def readings(self, now: float) -> Readings:
@@ -73,9 +75,11 @@ class Reporter:
             interfaces=tuple(network.interfaces),
             overheard=network.overhearing.recent(now),
             foreign_packets=self._foreign_packets,
+            filtered_packets=self._filtered_packets,
             recorder=self.read_recorder(now),
             is_idle=state.is_idle,
             health=self._health,
+            card_fault=self._card_fault or None,
         )
 
     def look(self, now: float) -> Readings:
@@ -83,6 +87,9 @@ class Reporter:
         is_silent = bool(network.listeners) and not engine.tracker.sources.records
         network.look_around(engine.patch.input, is_silent, now)
         self._foreign_packets = interfaces.foreign_packets() if is_silent else 0
+        self._filtered_packets = interfaces.filtered_packets() if is_silent else 0
+        if self._launch.is_service:
+            self._card_fault = running.read(running.CARD_FAULT)
         if self._sensors:
             self._health = self._sensors.read()
         readings = self.readings(now)

@@ -11,7 +11,8 @@ from bridge.network.network import Network
 from bridge.outputs.bank import Bank
 from bridge.patch.model import Patch
 from bridge.patch.reading.faults import PatchError
-from bridge.runtime.process.launch import Launch
+from bridge.runtime.process import system
+from bridge.runtime.process.launch import DeviceForbidden, Launch
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,9 @@ class Standby:
                 Network(patch.input).close()
                 Bank(plans, self._launch.simulate, lambda: None).close(goes_black=False)
         except BridgeError as error:
+            # systemd lets a service open only the kinds of device that the kernel knew when it started the service.
+            if isinstance(error, DeviceForbidden) and system.is_first_time("restart-for-device"):
+                restart("a device may have appeared after the start")
             if str(error) != str(self.fault):
                 log.error("%s", str(error).partition("\n")[0])
             self.fault = error

@@ -41,3 +41,11 @@ def notify(message: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sock:
             sock.sendto(message.encode(), socket.MSG_DONTWAIT, "\0" + address[1:] if address[0] == "@" else address)
+
+
+def is_first_time(what: str) -> bool:
+    """Since the service was started by hand or by a boot. Its restarts do not count."""
+    with contextlib.suppress(KeyError, OSError):
+        os.mkdir(os.path.join(os.environ["RUNTIME_DIRECTORY"], what))  # the unit counts files there as failures
+        return True
+    return False

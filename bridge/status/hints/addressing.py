@@ -9,7 +9,7 @@ from bridge.engine import Engine
 from bridge.patch.model import Patch, address_of
 from bridge.status.hints.hint import Cause, Changes, Hint, in_input, in_segment
 from bridge.status.hints.silence import Silence, sightings
-from bridge.status.readings import Readings
+from bridge.status.readings import Rates, Readings
 from bridge.status.sources import who
 
 QUIET_START_S = 3.0  # idle universes repeat only once a second, or every four
@@ -20,7 +20,7 @@ def is_preview(engine: Engine, universe: int, now: float) -> bool:
     return now - engine.tracker.preview_at.get(universe, -math.inf) < PREVIEW_S
 
 
-def silence(engine: Engine, readings: Readings, resting: Set[int], foreign_hz: float, now: float) -> Iterator[Hint]:
+def silence(engine: Engine, readings: Readings, resting: Set[int], rates: Rates, now: float) -> Iterator[Hint]:
     """Explain each patched universe that gets no levels. The senders of the `resting` ones are expected back."""
     sources, universes = engine.tracker.sources, engine.merger.universes
     packets = sources.packets()
@@ -39,9 +39,9 @@ def silence(engine: Engine, readings: Readings, resting: Set[int], foreign_hz: f
             yield hint
             silent -= {first, last}
     if lost := {number for number in silent if universes[number].heard}:
-        yield _lost(engine, lost, Silence(engine, readings, lost, foreign_hz, now).cause())
+        yield _lost(engine, lost, Silence(engine, readings, lost, rates, now).cause())
     if (unheard := silent - lost) and settled:
-        code, seen, fix, changes = Silence(engine, readings, unheard, foreign_hz, now).cause()
+        code, seen, fix, changes = Silence(engine, readings, unheard, rates, now).cause()
         lead = "Nothing has arrived" if code in ("no_data", "no_link") else "No levels get through"
         yield Hint(code, None, "warning", f"{lead} for {name_universes(unheard)}. {seen}", fix, changes)
 

@@ -67,6 +67,9 @@ def _patch(readings: Readings) -> Iterator[Hint]:
     elif readings.reload_error:
         message = f"The saved patch was not applied, and the last one that worked runs. {readings.reload_error}"
         yield Hint("patch_rejected", None, "error", message, "Mend it and save again.")
+    if readings.card_fault:
+        message = f"The patch in the card's pixelbridge folder was not applied. {readings.card_fault}"
+        yield Hint("card_rejected", None, "warning", message, "Mend it or remove it, and switch the Pi on again.")
     if readings.needs_restart:
         message = f"The change to {', '.join(readings.needs_restart)} is not in force yet."
         yield Hint("restart_needed", None, "warning", message, "Restart the bridge to apply it.")

@@ -9,12 +9,13 @@ from bridge.protocols import TITLES
 from bridge.protocols.sightings import Kind, Sighting
 from bridge.status.hints import subnets
 from bridge.status.hints.hint import Cause, in_input
-from bridge.status.readings import Overheard, Readings
+from bridge.status.readings import Overheard, Rates, Readings
 from bridge.status.sources import who
 
 _FRESH_S = 4.5  # an Art-Net desk may repeat a still look only every four seconds
 _REPEATED_S = 1.0  # `monitor --nodes` polls once; a desk goes on
-_FOREIGN_HZ = 5
+_FOREIGN_HZ = 5  # a network's own broadcasts are fewer
+_FILTERED_HZ = 0.7  # a still look is sent about once a second
 _MONITOR = "`sudo pixelbridge monitor` shows desks on other subnets and interfaces."
 
 
@@ -24,8 +25,8 @@ def sightings(engine: Engine, kind: Kind, now: float, within_s: float = math.inf
 
 
 class Silence:
-    def __init__(self, engine: Engine, readings: Readings, silent: set[int], foreign_hz: float, now: float) -> None:
-        self._engine, self._readings, self._silent, self._foreign_hz = engine, readings, silent, foreign_hz
+    def __init__(self, engine: Engine, readings: Readings, silent: set[int], rates: Rates, now: float) -> None:
+        self._engine, self._readings, self._silent, self._rates = engine, readings, silent, rates
         self._now, self._settings = now, engine.patch.input
         # What came before the levels stopped says nothing of why they did.
         self._departed = list(filter(None, map(engine.tracker.sources.departed.get, silent)))
@@ -147,8 +148,13 @@ class Silence:
         here = f"On this Pi, {subnets.describe(self._chosen)}."
         if self._chosen and not any(each.linked for each in self._chosen):
             return Cause("no_link", here, "Check the network cable, and that the switch is on.")
-        if self._foreign_hz >= _FOREIGN_HZ:
-            seen = f"The kernel drops {self._foreign_hz:.0f} packets a second that are meant for another subnet. {here}"
+        if self._rates["filtered"] >= _FILTERED_HZ:
+            seen = f"The kernel drops {self._rates['filtered']:.0f} packets a second because they come from another "
+            seen += f"subnet, and rp_filter is on. {here}"
+            return Cause("other_subnet", seen, f"Give this Pi an address in the desk's subnet, or {subnets.FILTER_OFF}")
+        if self._rates["foreign"] >= _FOREIGN_HZ:
+            seen = f"The kernel drops {self._rates['foreign']:.0f} packets a second that are meant for another subnet. "
+            seen += here
             return Cause("other_subnet", seen, "`sudo pixelbridge monitor` names the sender, and the address to add.")
         seen = f"No desk is heard, so there is no evidence of why. {here}"
         if len(self._settings.protocols) == 1:

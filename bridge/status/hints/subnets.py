@@ -9,6 +9,7 @@ from bridge.protocols import TITLES
 from bridge.status.hints.hint import Cause, in_input
 from bridge.status.readings import Interface, Overheard
 
+FILTER_OFF = "turn that off: `echo 0 | sudo tee /proc/sys/net/ipv4/conf/*/rp_filter`"
 _EVERYONE = IPv4Address("255.255.255.255")
 _LINK_LOCAL = IPv4Interface("169.254.0.0/16").network
 
