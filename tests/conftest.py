@@ -7,7 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.rig import lan
+from tests.rig import lan, read_only
 from tests.rig.node import Node
 from tests.simulation import Simulation
 
@@ -16,6 +16,10 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    read_only.protect_this_machine()
 
 
 def require(present, what):
@@ -36,6 +40,12 @@ def node(tmp_path):
     serials = itertools.count()
     with contextlib.ExitStack() as stack:
         yield lambda *args, **keys: stack.enter_context(Node(tmp_path / f"pi{next(serials)}", *args, **keys))
+
+
+@pytest.fixture
+def protected_machine():
+    """For every test of `setup`, the installer and the card."""
+    require(read_only.is_protected(), "a plain user, or the right to mount /etc and /boot read-only")
 
 
 @pytest.fixture

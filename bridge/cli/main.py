@@ -63,6 +63,7 @@ def parser() -> argparse.ArgumentParser:
     setup.add_argument("--name", help="the node's name on desks (the host name)")
     setup.add_argument("--gpio", help="the data pin (the one that suits this board and chip)")
     setup.add_argument("--address", help='"auto", which needs no DHCP; a fixed one, as 2.0.0.21/8; or "keep" (auto)')
+    setup.add_argument("--hostname", help="a new host name; the page is at NAME.local (it stays)")
     setup.add_argument("--replace", action="store_true", help="write a new patch over one that is there, with a backup")
     setup.add_argument("--yes", action="store_true", help="ask nothing, and take the defaults")
     setup.add_argument("--dry-run", action="store_true", help="show the changes, and make none")

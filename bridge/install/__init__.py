@@ -1,1 +1,1 @@
-"""Changes to this machine that `setup` and install.sh make. Each is shown first, and keeps a backup."""
+"""Changes to this machine that `setup`, the card and install.sh make. Each keeps a backup."""

@@ -4,10 +4,11 @@ import argparse
 import sys
 from pathlib import Path
 
-from bridge.common.errors import BridgeError, UsageError
-from bridge.common.safe_write import replace_file
+from bridge.common.errors import BridgeError
 from bridge.common.text import printable
 from bridge.install import boot
+from bridge.install.change import Change, make_all
+from bridge.install.first_patch import named_files
 from bridge.install.questions import agrees
 from bridge.machine.survey import survey
 from bridge.patch.load import load
@@ -15,16 +16,13 @@ from bridge.runtime.process.launch import Launch
 
 
 def _copy(source: Path, target: Path, dry_run: bool) -> None:
-    own = [each for each in load(source).contents if each != source and each.is_relative_to(source.parent)]
-    copies = {target.parent / each.relative_to(source.parent): each for each in own} | {target: source}
-    if outside := [each for each in own if ".." in each.relative_to(source.parent).parts]:
-        raise UsageError(f"{outside[0]} lies outside the patch's folder; move it beside the patch")
-    for copy, original in copies.items():
+    patch = load(source)
+    for name, data in (named_files(patch, source) | {target.name: patch.contents[source]}).items():
+        copy = target.parent / name
         if dry_run:
-            print(f"would copy {original} to {copy}")
+            print(f"would copy {source if copy == target else source.parent / name} to {copy}")
         elif not copy.exists():
-            copy.parent.mkdir(parents=True, exist_ok=True)
-            replace_file(copy, original.read_bytes())
+            make_all([Change(copy, data)])
 
 
 def _boot(root: Path, patch: Path, dry_run: bool, yes: bool) -> None:
@@ -32,7 +30,7 @@ def _boot(root: Path, patch: Path, dry_run: bool, yes: bool) -> None:
     for change in boot.changes(root, findings):
         print(f"This patch needs a change to {change.path}:", *map(printable, change.diff()), sep="\n")
         if not dry_run and (yes or agrees("Make it, and keep a backup?", default=False)):
-            change.make()
+            make_all([change])
             print("Changed. Reboot for it to take effect.")
         elif not dry_run:
             print("Left as it is.")

@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from bridge.install.change import Change
+from bridge.install.change import Change, read
 from bridge.machine.finding import Finding
 
 
 def amend(name: str, text: str, line: str) -> str:
+    """`line` may also be several, under a filter of their own."""
     key = "".join(line.rpartition("=")[:2])
     if name == "cmdline.txt":  # one line, or the kernel reads only the first
         return " ".join([*(word for word in text.split() if not word.startswith(key)), line]) + "\n"
@@ -24,7 +25,8 @@ def amend(name: str, text: str, line: str) -> str:
     scopes = re.findall(r"^\s*(\[.*\]|include\s)", text, re.MULTILINE)
     reopen = "[all]\n" if scopes and scopes[-1] != "[all]" else ""
     last_word = [each for each in text.rpartition("[all]")[2].splitlines() if each.startswith(key)]
-    if not reopen and (line in last_word if key in ("dtoverlay=", "") else last_word[-1:] == [line]):
+    is_last_word = line in last_word if key in ("dtoverlay=", "") else last_word[-1:] == [line]
+    if not reopen and (is_last_word or text.endswith(f"\n{line}\n")):
         return text  # already asked for, and waiting for a reboot
     return f"{text.rstrip()}\n{reopen}{line}\n".lstrip("\n")
 
@@ -33,7 +35,7 @@ def changes(root: Path, findings: Sequence[Finding]) -> Iterator[Change]:
     wanted = [each for finding in findings for each in finding.boot]
     for file in dict.fromkeys(file for file, _ in wanted):
         path = root / file.lstrip("/")
-        before = after = Change(path, "").before
+        before = after = read(path)
         if not before and file.startswith("/boot"):
             print(f"{path} is missing; make the change that doctor names by hand")
             continue

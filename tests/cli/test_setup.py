@@ -1,5 +1,6 @@
 """`setup` on an emulated Pi, in a scratch root."""
 
+import os
 import re
 import subprocess
 
@@ -8,6 +9,8 @@ import pytest
 from bridge.install.network import PROFILE
 from bridge.patch.load import load
 from tests.rig.node import COMMAND
+
+pytestmark = pytest.mark.usefixtures("protected_machine")
 
 
 def setup(pi, *flags, answers="", status=0):
@@ -52,7 +55,30 @@ def test_it_asks_again_after_a_wrong_answer_and_is_safe_to_run_twice(node):
     assert [each.read_bytes() for each in pi.folder.glob("etc/pixelbridge/*.backup")] == [before[patch.files[0]]]
 
 
-@pytest.mark.parametrize(("kind", "is_kept"), [("ethernet", True), ("wifi", False)])
+def test_a_test_that_forgets_its_scratch_root_cannot_reach_this_machine():
+    assert not any(os.access(each, os.W_OK) for each in ("/etc", "/etc/hosts", "/boot", "/usr/lib"))
+
+
+def test_it_refuses_under_an_overlay_where_its_patch_would_vanish(node):
+    pi = node("")
+    (pi.folder / "proc/mounts").write_text("overlayroot / overlay rw 0 0\n")
+    before = files(pi)
+    assert "turn it off" in setup(pi, "--yes", status=1) and files(pi) == before
+
+
+def test_it_names_the_host(node):
+    pi = node("")
+    (pi.folder / "etc").mkdir()
+    (pi.folder / "etc/hosts").write_text("127.0.0.1 localhost\n127.0.1.1 raspberrypi\n")
+    assert "letters a to z" in setup(pi, "--yes", "--hostname", "stage left", status=2)
+    assert "http://truss.local:8080/" in setup(pi, "--yes", "--hostname", "Truss")
+    assert (pi.folder / "etc/hostname").read_text() == "truss\n"
+    assert (pi.folder / "etc/hosts").read_text() == "127.0.0.1 localhost\n127.0.1.1\ttruss\n"
+
+
+@pytest.mark.parametrize(
+    ("kind", "is_kept"), [("ethernet", True), ("wifi", False), ("ethernet\ninterface-name=usb0", False)]
+)
 def test_a_fixed_address_on_the_cable_is_not_outranked_unasked(node, kind, is_kept):
     pi = node("")
     (theirs := (pi.folder / PROFILE).with_name("Mine.nmconnection")).parent.mkdir(parents=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from bridge.install.network import profile
+from bridge.install import network as profiles
 from tests.conftest import require_tools
 from tests.rig.node import output, until
 
@@ -50,12 +50,35 @@ def machine(network):
         yield make
 
 
+def write_profiles(pi, root):
+    for each in profiles.changes(root, "2.0.0.21/8"):
+        pi.run("sh", "-c", 'umask 077; printf %s "$1" >"/$0"', str(each.path.relative_to(root)), each.text)
+
+
+def test_each_cable_gets_an_address_and_the_usb_gadget_keeps_its_own(machine, network, tmp_path):
+    pi = machine("truss")
+    for name in ("usb0", "eth1", "eth2"):
+        pi.run("ip", "link", "add", name, "up", "type", "veth", "peer", "name", f"far-{name}")
+        pi.run("ip", "link", "set", f"far-{name}", "up")
+    write_profiles(pi, tmp_path)
+    pi.run("NetworkManager")
+    until(lambda: subprocess.run([*pi.prefix, "nmcli", "general"], capture_output=True).returncode == 0)
+    gadget = "type ethernet con-name gadget ifname usb0 ipv4.method manual ipv4.addresses 10.12.194.1/28"
+    pi.run("nmcli", "connection", "add", *gadget.split(), "connection.autoconnect-priority", "10")
+
+    def addresses():
+        found = re.findall(r"^\d+: (eth\d|usb0) +inet (\d+\.\d+)", pi.run("ip", "-4", "-oneline", "address"), re.M)
+        return len(found) >= 5 and set(found)
+
+    own = {("eth0", "2.0"), ("usb0", "10.12")}
+    assert until(addresses, "five addresses", 90) == own | {(f"eth{n}", "169.254") for n in range(3)}
+
+
 @pytest.mark.parametrize("way", ["by the manual", "by setup"])
-def test_the_page_is_found_with_no_dhcp_server(machine, node, way):
+def test_the_page_is_found_with_no_dhcp_server(machine, node, tmp_path, way):
     pi, laptop = machine("truss"), machine("laptop")
     if way == "by setup":
-        written = profile(Path("/"), "2.0.0.21/8")
-        pi.run("sh", "-c", 'umask 077; printf %s "$1" >"$0"', str(written.path), written.text)
+        write_profiles(pi, tmp_path)
     pi.run("NetworkManager")
     until(lambda: subprocess.run([*pi.prefix, "nmcli", "general"], capture_output=True).returncode == 0)
     steps = re.search(r"## With no DHCP server.*?```sh\n(.*?)```", MANUAL.read_text(), re.S)[1]

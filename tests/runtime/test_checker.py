@@ -141,9 +141,9 @@ def test_with_editing_off_the_file_can_only_be_looked_at(editing):
 
 def test_a_card_that_will_not_keep_a_save_is_told(editing, monkeypatch):
     file = editing()
-    monkeypatch.setattr(running, "read", lambda _: "quiet")
+    monkeypatch.setattr(running, "read", lambda _: "quiet overlayroot=tmpfs\n/dev/mmcblk0p2 / ext4 rw 0 0")
     assert not file.read()["on_overlay"]
-    monkeypatch.setattr(running, "read", lambda _: "quiet overlayroot=tmpfs")
+    monkeypatch.setattr(running, "read", lambda _: "/dev/mmcblk0p2 / ext4 ro 0 0\noverlayroot / overlay rw 0 0")
     monkeypatch.setattr(os, "access", lambda *_, effective_ids: not effective_ids)
     assert file.read()["on_overlay"]
     with pytest.raises(BridgeError, match="read-only"):

@@ -1,0 +1,153 @@
+"""Applies the card's patch once, and leaves word of the result beside it.
+
+Always true: a reboot is asked for only after the note that this patch is applied has been read back from the card.
+So no power cut, and no card that has stopped taking writes, can make a node reboot for ever.
+"""
+
+import contextlib
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from enum import Enum
+from pathlib import Path
+
+from bridge.common.errors import BridgeError
+from bridge.common.safe_write import replace_file
+from bridge.common.text import printable
+from bridge.install import boot, host_name, network
+from bridge.install.card.request import Request, read_request
+from bridge.install.change import Change, make_all
+from bridge.install.first_patch import PATCH, patch_change
+from bridge.install.summary import summary
+from bridge.machine import running
+from bridge.machine.survey import survey
+from bridge.patch.load import load
+from bridge.patch.reading.files import MAX_FILE_BYTES
+from bridge.patch.reading.profiles import PROFILES
+from bridge.runtime.process.launch import Launch
+
+FOLDER = "boot/firmware/pixelbridge"
+_STARTER = PROFILES / "card" / "patch.toml"
+_PATCH_NAMES = "patch.toml", "patch.toml.txt"  # Notepad adds the second ending unasked
+_RESULT = "result.txt"
+_OVERLAY = (
+    "the overlay file system is on, so no change would last. "
+    "Take overlayroot=tmpfs out of cmdline.txt for one boot, and then put it back"
+)
+
+
+class Next(Enum):
+    NOTHING = "nothing has changed"
+    RESTART = "applied; restarting the bridge"
+    REBOOT = "applied; rebooting"
+
+
+class Card:
+    def __init__(self, root: Path) -> None:
+        self._root = root
+        self._folder = root / FOLDER
+        self._patch = root / PATCH
+        self._applied = self._patch.with_name(".card-applied")  # by name, the digest of each file that was
+
+    def has_news(self) -> bool:
+        if not os.path.lexists(self._patch):
+            return True
+        source = self._source()
+        if source is None:
+            return False
+        try:
+            applied = dict(json.loads(self._applied.read_bytes()))
+            files = {name: self._folder / name for name in applied} | {_PATCH_NAMES[0]: source}
+            return applied != _digests({name: _head(path) for name, path in files.items()})
+        except (OSError, ValueError, TypeError):
+            return True
+
+    def run(self) -> tuple[Next, str | None]:
+        """What is left to do, and why the card's patch was not applied."""
+        step, fault, source = Next.NOTHING, None, self._source()
+        if self.has_news():
+            try:
+                step = self._apply(source or _STARTER)
+            except BridgeError as error:
+                fault = str(error).replace(f"{self._folder}/", "")
+        if fault and not os.path.lexists(self._patch):  # so that the page can be reached, and can show the fault
+            with contextlib.suppress(BridgeError):
+                step = self._apply(_STARTER)
+        self._write_result([*self._verdict(source, fault), "", *self._describe_node(step)])
+        return step, fault
+
+    def _source(self) -> Path | None:
+        with contextlib.suppress(OSError):
+            found = [each for each in self._folder.iterdir() if each.name.lower() in _PATCH_NAMES]
+            return max(found, key=lambda each: (each.stat().st_mtime, each.name), default=None)
+        return None
+
+    def _apply(self, source: Path) -> Next:
+        if running.forgets_changes():
+            raise BridgeError(_OVERLAY)
+        request = read_request(source, self._patch, host_name.current(self._root))
+        machine = self._machine_changes(request)
+        files = [Change(self._patch.parent / name, data) for name, data in request.files.items()]
+        digests = _digests({**request.files, _PATCH_NAMES[0]: request.written})
+        note = Change(self._applied, json.dumps(digests))
+        make_all([*machine, *files, patch_change(self._patch, request.text)], last=note)
+        if not note.is_stored():
+            raise BridgeError("the card does not keep what is written to it; it is worn out, so replace it")
+        return Next.REBOOT if machine else Next.RESTART
+
+    def _machine_changes(self, request: Request) -> list[Change]:
+        findings = survey(request.share.outputs).faults
+        if fatal := [str(each) for each in boot.left_to_do(findings) if each.fatal]:
+            raise BridgeError("\n".join(fatal))
+        changes = [
+            *boot.changes(self._root, findings),
+            *network.changes(self._root, request.ip_address or network.usual_address(self._root)),
+            *host_name.changes(self._root, request.host_name),
+        ]
+        return [each for each in changes if each.is_needed]
+
+    def _verdict(self, source: Path | None, fault: str | None) -> Iterator[str]:
+        if fault:
+            yield f"NOT APPLIED: {source.name if source else 'the starter patch'}. Mend this, and switch on again:"
+            yield from (f"  {line}" for line in fault.split("\n"))
+        elif source:
+            yield f"OK: {source.name} has been applied. Later edits on the page stay, until you change a file here."
+        else:
+            yield "There is no patch.toml in this folder, so the node keeps its own patch."
+
+    def _describe_node(self, step: Next) -> Iterator[str]:
+        name = host_name.current(self._root)
+        try:
+            patch = Launch(self._patch, node=name).adapt(load(self._patch))
+        except BridgeError as error:
+            yield "The node's own patch cannot run:"
+            yield from (f"  {line}" for line in str(error).split("\n"))
+            return
+        yield f'This {running.model() or "machine"} runs "{patch.name}".'
+        yield from summary(patch, name, network.fixed_address(self._root))
+        findings = survey(patch.outputs).faults
+        for finding in boot.left_to_do(findings) if step is Next.REBOOT else findings:
+            yield f"Still to fix: {finding}"
+        for warning in patch.warnings:
+            yield f"Warning: {warning}".replace(f"{self._patch.parent}/", "")
+
+    def _write_result(self, lines: list[str]) -> None:
+        """Only if it differs, since each write to the boot partition is a risk in a power cut."""
+        data = "".join(f"{printable(line)}\r\n" for line in lines).encode()
+        path = self._folder / _RESULT
+        try:
+            if not path.is_file() or _head(path) != data:
+                replace_file(path, data)
+        except OSError as error:
+            print(f"cannot write {path}: {error.strerror}")
+
+
+def _head(path: Path) -> bytes:
+    """All of any file that a patch may name."""
+    with path.open("rb") as file:
+        return file.read(MAX_FILE_BYTES + 1)
+
+
+def _digests(files: Mapping[str, bytes]) -> dict[str, str]:
+    return {name: hashlib.sha256(data).hexdigest() for name, data in files.items()}
