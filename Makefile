@@ -1,9 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VERSION := $(shell sed -n 's/^__version__ = "\(.*\)"/\1/p' bridge/__init__.py)
+CHECKSUMS := cd dist && sha256sum pixelbridge* >SHA256SUMS
+PI_PACKAGE := dist/pixelbridge_$(VERSION)_arm64.deb
 # Tests and benchmarks start the bridge many times; an installed one does not compile itself at each start.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: long demo test browser desks deb guests arm64 lint bench soak fuzz mutants clean
+.PHONY: long demo test browser desks deb lock release image guests arm64 cards lint bench soak fuzz mutants clean
 
 demo: .venv/.run
 	$(BIN)/pixelbridge demo $(ARGS)
@@ -28,15 +31,39 @@ ARCH ?= $(sort arm64 $(shell dpkg --print-architecture))
 deb: .venv/.deb
 	for arch in $(ARCH); do deploy/build-deb $$arch || exit; done
 
+# The package's libraries, at today's newest releases.
+lock: .venv/.deb
+	$(BIN)/uv pip compile --quiet --upgrade pyproject.toml --python-version 3.11 --python-platform linux \
+	  --generate-hashes --no-header --no-annotate --output-file deploy/libraries.lock
+
+release: .venv/.deb
+	rm -rf dist
+	$(MAKE) deb ARCH="arm64 amd64"
+	$(BIN)/python -m build --outdir dist .
+	$(CHECKSUMS)
+
+# A card for Raspberry Pi Imager. BASE is a Raspberry Pi OS Lite image (64-bit). It needs root.
+image:
+	@test -f "$(BASE)" || { echo 'error: name a Raspberry Pi OS Lite image: make image BASE=FILE.img.xz' >&2; exit 2; }
+	$(MAKE) deb ARCH=arm64
+	deploy/build-image "$(BASE)" $(PI_PACKAGE) dist/pixelbridge_$(VERSION).img.xz
+	$(CHECKSUMS)
+
 # The package and install.sh under a live systemd, in guests with no network. It needs root. SUITE=trixie tries Debian 13.
 guests: .venv/.dev
 	$(MAKE) deb ARCH=$(shell dpkg --print-architecture)
-	$(BIN)/pytest -n 2 --dist worksteal tests/guests --ignore tests/guests/test_arm64.py $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal tests/guests --ignore tests/guests/test_arm64.py \
+	  --ignore tests/guests/test_image.py $(ARGS)
 
 # The arm64 package in QEMU, on Debian's kernel and its spidev.
 arm64: .venv/.dev
 	$(MAKE) deb ARCH=arm64
 	$(BIN)/pytest -s tests/guests/test_arm64.py $(ARGS)
+
+# `make image` on a stand-in for Raspberry Pi OS, and the result booted in QEMU with no network and no login.
+cards: .venv/.dev
+	$(MAKE) deb ARCH=arm64
+	$(BIN)/pytest -s tests/guests/test_image.py $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

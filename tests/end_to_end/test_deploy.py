@@ -1,9 +1,12 @@
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from bridge.install.boot import amend
 from tests.conftest import require_tools
@@ -33,9 +36,18 @@ def test_the_alerts_fire_on_metrics_that_a_bridge_serves(node):
     )
 
 
+def test_the_lock_has_every_library_that_the_project_asks_for_with_its_hashes():
+    locked = dict(re.findall(r"^([\w-]+)==(\S+) \\\n +--hash=sha256:", (DEPLOY / "libraries.lock").read_text(), re.M))
+    for line in tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        wanted = Requirement(line)
+        assert locked[canonicalize_name(wanted.name)] in wanted.specifier, "run make lock"
+
+
 def test_shellcheck():
     require_tools("shellcheck")
-    scripts = [DEPLOY / each for each in ["install.sh", "service.sh", "build-deb", "debian-root"]]
+    scripts = [
+        DEPLOY / each for each in ["install.sh", "service.sh", "build-deb", "build-image", "debian-root", "with-arm64"]
+    ]
     scripts += [DEPLOY / "debian" / each for each in ["postinst", "prerm", "postrm"]]
     command = [
         "shellcheck",
@@ -57,6 +69,8 @@ def test_shellcheck():
         ("core_freq=250\ncore_freq=400\n", "core_freq=250", "core_freq=250\ncore_freq=400\ncore_freq=250\n"),
         ("include more.txt\n", "core_freq=250", "include more.txt\n[all]\ncore_freq=250\n"),
         ("dtoverlay=spi0-1cs\ndtoverlay=x\n", "dtoverlay=spi0-1cs", "dtoverlay=spi0-1cs\ndtoverlay=x\n"),
+        ("[cm4]\nx=1\n", "[pi4]\na=1\n[all]", "[cm4]\nx=1\n[all]\n[pi4]\na=1\n[all]\n"),
+        ("x=1\n[pi4]\na=1\n[all]\n", "[pi4]\na=1\n[all]", "x=1\n[pi4]\na=1\n[all]\n"),
         ("blacklist snd_bcm2835\n", "blacklist snd_bcm2835", "blacklist snd_bcm2835\n"),
     ],
 )

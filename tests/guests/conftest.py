@@ -54,9 +54,9 @@ def cached(name, make):
     return CACHE / name
 
 
-def debian(name, *options):
-    make = lambda folder: subprocess.run([PROJECT / "deploy/debian-root", SUITE, folder, *options], check=True)
-    return cached(f"{SUITE}-{name}", make)
+def debian(name, *options, suite=SUITE, prefix=()):
+    make = lambda folder: subprocess.run([*prefix, PROJECT / "deploy/debian-root", suite, folder, *options], check=True)
+    return cached(f"{suite}-{name}", make)
 
 
 class Guest:
@@ -66,15 +66,21 @@ class Guest:
             ["cp", "-a", debian(system, "--variant=apt", f"--include={_SYSTEMS[system]}"), folder], check=True
         )
         (folder / "etc/machine-id").write_text("")
+        # Raspberry Pi OS 13 has these settings. Debian 12 has no such package, so its guests get 13's file too.
+        defaults = debian("sysctl", "--variant=extract", "--include=linux-sysctl-defaults", suite="trixie")
+        shutil.copy(defaults / "usr/lib/sysctl.d/50-default.conf", folder / "usr/lib/sysctl.d")
         shutil.copy(package(), folder / "root/new.deb")
         env = {key: value.removeprefix(str(folder)) for key, value in pi.boot(self.path(PI)).items()}
         self.pi_env = [f"{key}={value}" for key, value in env.items() if key.startswith(("VIRTUAL_PI", "LD_PRELOAD"))]
         self.path("/boot/firmware").symlink_to(f"..{PI}/boot/firmware")
         self.path(f"{PI}/dev/mem").chmod(0o640)
-        self.write(
-            "/etc/systemd/system/pixelbridge.service.d/rig.conf",
-            f"[Service]\nEnvironment={' '.join(self.pi_env)}\nReadWritePaths={PI}\n",
-        )
+        rig = f"[Service]\nEnvironment={' '.join(self.pi_env)}\n"
+        self.write("/etc/systemd/system/pixelbridge.service.d/rig.conf", f"{rig}ReadWritePaths={PI}\n")
+        self.write("/etc/systemd/system/pixelbridge-card.service.d/rig.conf", rig)
+        self.boot()
+
+    def boot(self):
+        folder = self.root
         flags = "--quiet --private-network --register=no --keep-unit --link-journal=no --resolv-conf=off --boot"
         command = [
             "systemd-nspawn",
@@ -88,22 +94,23 @@ class Guest:
         with open(folder.with_suffix(".log"), "w") as log:
             boot = ["unshare", "--mount", "sh", "-ec", _BOOT, name, *command]
             self._process = subprocess.Popen(boot, stdin=subprocess.DEVNULL, stdout=log, stderr=log)
-        self._pid = until(self._first_process, "the guest to boot", 60)
+        self.pid = until(self._first_process, "the guest to boot", 60)
         self.prefix = [
             "nsenter",
             "--target",
-            str(self._pid),
+            str(self.pid),
             "--all",
             "env",
             "-i",
             "HOME=/root",
             "PATH=/usr/local/bin:/usr/sbin:/usr/bin",
         ]
-        until(
-            lambda: self.run("systemctl is-system-running", status=None).strip() in ("running", "degraded"),
-            "systemd",
-            60,
-        )
+        state = lambda: self.run("systemctl is-system-running", status=None).strip()
+        until(lambda: self._process.poll() is not None or state() in ("running", "degraded"), "systemd", 60)
+
+    def wait_for_reboot(self):
+        """One that it asks for by itself."""
+        assert self._process.wait(120) == 0 and "Rebooting" in self.root.with_suffix(".log").read_text()
 
     def _first_process(self):
         assert self._process.poll() is None, self.root.with_suffix(".log").read_text()
@@ -149,7 +156,7 @@ class Guest:
         return {each["code"]: each["message"] for each in json.loads(self.http("/api/status")[1]).get("hints", [])}
 
     def network(self):
-        return lan.entered(f"/proc/{self._pid}/ns/net")
+        return lan.entered(f"/proc/{self.pid}/ns/net")
 
     def lights(self, line):
         """Sends random levels for 1024 pixels until that pin carries them, byte for byte."""
@@ -166,14 +173,18 @@ class Guest:
             except AssertionError as error:
                 raise AssertionError(f"{error}\n{self.journal()}") from None
 
-    def close(self):
-        os.kill(self._pid, 9)
+    def cut_power(self):
+        if self._process.poll() is None:
+            os.kill(self.pid, 9)
         self._process.wait(60)
+
+    def close(self):
+        self.cut_power()
         shutil.rmtree(self.root)
 
 
 @pytest.fixture
-def guest(tmp_path):
+def guest(tmp_path, protected_machine):
     require(lan.available(), "root")
     require_tools("mmdebstrap", "systemd-nspawn", "nsenter")
     with contextlib.ExitStack() as stack:

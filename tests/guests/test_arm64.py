@@ -43,7 +43,7 @@ def clocked_out(log):
             bits = ""
 
 
-def test_the_arm64_package_drives_both_kinds_of_pin(tmp_path):
+def test_the_arm64_package_drives_both_kinds_of_pin(tmp_path, protected_machine):
     require_tools("qemu-system-aarch64", "dtc", "depmod", "cpio", "mke2fs", "aarch64-linux-gnu-gcc")
     options = "--variant=extract", "--arch=arm64", "--hook-dir=/usr/share/mmdebstrap/hooks/merged-usr"
     root, share, levels = tmp_path / "root", tmp_path / "share", random.randbytes(513)

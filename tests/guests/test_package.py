@@ -1,5 +1,6 @@
 """The package, from its install to its removal, under a live systemd."""
 
+import itertools
 import os
 import re
 import subprocess
@@ -11,6 +12,7 @@ from bridge import __version__
 from bridge.runtime.process import last_good
 from tests.conftest import require_tools
 from tests.guests.conftest import PATCH, PI, PROJECT, package
+from tests.rig import desk, wire
 from tests.rig.node import output, table, until
 from tests.rig.sequences import sequence
 
@@ -112,6 +114,46 @@ def test_a_release_that_cannot_start_fails_visibly_and_backs_off_and_removal_kee
     assert (
         pi.run(f"ls -d /usr/lib/pixelbridge {PATCH} 2>/dev/null; cat /etc/pixelbridge/recordings/*") == f"{PATCH}\nkept"
     )
+
+
+def test_a_desk_in_another_subnet_is_heard_in_spite_of_debian_13s_filter(guest, network):
+    pi, console = guest(), network.host(plugged=False)
+    assert pi.run("sysctl -n net.ipv4.conf.default.rp_filter") == "2\n"
+    console.configure(f"link add eth0 up type veth peer name eth0 netns {pi.pid}")
+    console.configure("addr add 10.101.100.1/16 dev eth0", "route add default dev eth0")
+    pi.run("ip address add 169.254.7.7/16 dev eth0; ip link set eth0 up; sysctl -w net.ipv4.conf.eth0.rp_filter=2")
+    set_up(pi)
+    sequences = itertools.count()
+    with console.socket() as sock:
+        send = lambda: sock.sendto(desk.sacn(1, b"\7" * 3, next(sequences)), ("239.255.0.1", 5568))
+        until(lambda: send() and (latest := wire.latest(pi.path(PI), SPI)) and latest.data[:3] == b"\7" * 3)
+        pi.run("sysctl -w net.ipv4.conf.eth0.rp_filter=2; systemctl restart pixelbridge")
+        hint = until(lambda: send() and pi.hints().get("other_subnet"), "the hint", 60)
+    assert "rp_filter is on" in hint
+
+
+def test_a_card_sets_the_node_up_with_one_reboot_and_later_edits_stay(guest):
+    pi = guest()
+    pi.run("dpkg -i /root/new.deb")
+    on_card = 'hostname = "truss"\n' + output(gpio="auto")
+    pi.write(f"{PI}/boot/firmware/pixelbridge/patch.toml.txt", on_card)
+    pi.cut_power()
+    pi.boot()
+    pi.wait_for_reboot()
+    pi.boot()
+    pi.lights(PWM)
+    result = pi.path(f"{PI}/boot/firmware/pixelbridge/result.txt").read_text()
+    token = {"Authorization": f"Bearer {re.search('Its token is (.+)', result)[1]}"}
+    assert "http://truss.local:8080/" in result and pi.run("hostname") == "truss\n"
+    edited = pi.http("/api/patch", **token)[1].replace("gpio = 18", "gpio = 13")
+    headers = token | {"Content-Type": "application/toml", "If-Match": "*"}
+    assert pi.http("/api/patch", 8080, "PUT", edited, **headers)[0] == 200
+
+    pi.write(f"{PI}/boot/firmware/pixelbridge/patch.toml.txt", on_card.replace("ws2815", "ws2185"))
+    pi.cut_power()
+    pi.boot()
+    assert "unknown chip" in until(lambda: pi.hints().get("card_rejected"), "the hint", 60)
+    pi.lights("pwm1")
 
 
 @pytest.fixture

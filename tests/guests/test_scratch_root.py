@@ -18,7 +18,7 @@ def tree(root):
 
 
 @pytest.fixture
-def scratch(node, network):
+def scratch(node, network, protected_machine):
     """An emulated Pi's folder as the root. Dependencies come from the test's own environment, so no index is needed.
 
     The installer runs `doctor`, which binds the standard ports, so it gets a host of its own.
@@ -53,7 +53,8 @@ def test_install_upgrade_and_uninstall(scratch):
     told = install("--patch", PROFILES / "patches/spreadsheet.toml", answers="n\ny\n")
     assert "+console=tty1 rootwait spidev.bufsiz=65536" in told
     assert cmdline.read_text() == "console=tty1 rootwait\n"  # that one was declined
-    assert config.read_text() == "dtparam=audio=off\n[cm4]\notg_mode=1\n[all]\ncore_freq=500\ncore_freq_min=500\n"
+    pinned = "[pi4]\ncore_freq=500\ncore_freq_min=500\n[all]\n"
+    assert config.read_text() == f"dtparam=audio=off\n[cm4]\notg_mode=1\n[all]\n{pinned}"
     assert [each.read_text() for each in config.parent.glob("*.backup")] == ["dtparam=audio=on\n[cm4]\notg_mode=1\n"]
     assert sorted(each.name for each in patch.parent.iterdir()) == ["patch.toml", "recordings", "spreadsheet.csv"]
 
