@@ -10,6 +10,14 @@ _KEYS = {"first_slot": "addresses", "has_pixel_data": "addresses"}
 
 
 def describe(old: Patch, new: Patch) -> str:
+    changes = between(old, new)
+    if not changes:
+        return "The patch was reloaded, with no change to the show."
+    more = f"; and {len(changes) - _MOST_NAMED} more" if changes[_MOST_NAMED:] else ""
+    return f"The patch was reloaded: {'; '.join(changes[:_MOST_NAMED])}{more}."
+
+
+def between(old: Patch, new: Patch) -> list[str]:
     before, after = ({output.name: output for output in patch.outputs} for patch in (old, new))
     changes = [f'output "{name}" added' for name in after if name not in before]
     changes += [f'output "{name}" removed' for name in before if name not in after]
@@ -23,10 +31,7 @@ def describe(old: Patch, new: Patch) -> str:
         changes.append("the supplies")
     if old.name != new.name:
         changes.append("the name")
-    if not changes:
-        return "The patch was reloaded, with no change to the show."
-    more = f"; and {len(changes) - _MOST_NAMED} more" if changes[_MOST_NAMED:] else ""
-    return f"The patch was reloaded: {'; '.join(changes[:_MOST_NAMED])}{more}."
+    return changes
 
 
 def _output_keys(old: Output, new: Output) -> list[str]:

@@ -53,16 +53,19 @@ class Change:
         return False
 
 
-def make_all(changes: Sequence[Change], last: Change | None = None) -> None:
-    """In their order, and each with a backup, except `last`. On a full or read-only card, none is made."""
+def make_all(changes: Sequence[Change], notes: Sequence[Change] = ()) -> None:
+    """In their order, and each with a backup, except the `notes`, which come last.
+
+    On a full or read-only card, none is made.
+    """
     stamp = time.strftime("%Y%m%d-%H%M%S")
     steps = []
     try:
         with contextlib.ExitStack() as stack:
-            for change in (each for each in (*changes, last) if each and each.is_needed):
+            for change in (each for each in (*changes, *notes) if each.is_needed):
                 path = change.path
                 path.parent.mkdir(parents=True, exist_ok=True)
-                if path.exists() and change is not last:
+                if path.exists() and change not in notes:
                     backup = path.with_name(f"{path.name}.{stamp}.backup")
                     steps.append((path, stack.enter_context(staged(backup, path.read_bytes(), like=path))))
                 steps.append((path, stack.enter_context(staged(path, change.data, None, change.mode, change.group))))

@@ -29,6 +29,8 @@ def _wiring(output: Output) -> str:
         pin = f"header pin {HEADER_PINS[output.gpio]} ({pin})"
     if output.gpio and output.chip.clocked:
         pin += f", its clock to header pin {HEADER_PINS[output.gpio + 1]}"
+    if output.driver == "pio":
+        pin += ", which the experimental PIO driver runs"
     return f'Wire the data of "{output.name}" through a level shifter to {pin}, and ground to pin 6.'
 
 

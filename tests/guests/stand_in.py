@@ -94,7 +94,16 @@ def build(image):
     run("truncate", "--size", str(ROOT_AT + (root_mb << 20)), image)
     table = f"label-id: 0x5eed5eed\n{BOOT_AT // 512},{(ROOT_AT - BOOT_AT) // 512},c\n{ROOT_AT // 512},,83\n"
     run("sfdisk", "--quiet", image, input=table, text=True)
-    run("mkfs.vfat", "-F32", "-n", "bootfs", f"--offset={BOOT_AT // 512}", image, str((ROOT_AT - BOOT_AT) // 1024))
+    run(
+        "mkfs.vfat",
+        "-F32",
+        "-s1",
+        "-n",
+        "BOOTFS",
+        f"--offset={BOOT_AT // 512}",
+        image,
+        str((ROOT_AT - BOOT_AT) // 1024),
+    )
     run("mke2fs", "-qF", "-t", "ext4", "-b4096", "-E", f"offset={ROOT_AT}", "-d", root, image, f"{root_mb}M")
     write(image, "kernel8.img", (kernel / f"boot/vmlinuz-{version}").read_bytes())
     write(image, "initramfs8", run("sh", "-c", "find . | cpio --quiet -o -H newc", cwd=initrd))

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 
@@ -192,3 +193,57 @@ def test_after_a_power_cut_at_any_step_it_ends_the_same_with_at_most_one_reboot(
         assert found[1] == whole, step
         step += 1
     assert step > 10
+
+
+def auto(*names, **keys):
+    return "".join(output(name, 10, gpio="auto", **keys) for name in names)
+
+
+def pins(node):
+    return {each.name: each.gpio for each in node.patch.outputs}
+
+
+def test_a_wired_strip_keeps_its_pin_and_a_clocked_chip_gets_spi_wherever_it_stands(pi):
+    node = pi({"patch.toml": auto("a", "b")})
+    node.boot()
+    assert pins(node) == {"a": 18, "b": 13}
+    node.write({"patch.toml": auto("b") + auto("c", chip="ws2811") + auto("d", chip="apa102")})
+    node.boot()
+    assert (pins(node)["b"], pins(node)["d"]) == (13, 10)
+
+
+def test_strips_that_have_to_move_are_named(pi):
+    node = pi({"patch.toml": auto(*"abcd")}, board="pi5")
+    node.boot()
+    node.write({"patch.toml": auto(*"abcde")})
+    node.boot()
+    node.boot()
+    assert 'driver, gpio of "a"' in node.result and "experimental" in node.result
+
+
+def test_a_card_that_is_moved_to_a_pi_5_picks_again(pi):
+    first, second = pi({"patch.toml": STARTER}), pi({"patch.toml": STARTER}, board="pi5")
+    first.boot()
+    shutil.copytree(first.root / "etc/pixelbridge", second.root / "etc/pixelbridge")
+    second.boot()
+    assert (pins(second), second.boot()) == ({"strip": 10}, "nothing")
+
+
+def test_an_output_from_the_page_gets_its_boot_lines_and_is_not_lost_to_an_edit_of_the_card(pi):
+    node = pi({"patch.toml": STARTER}, spi_buses=(), spi_bufsiz=4096)
+    node.boot()
+    with (node.root / PATCH).open("a") as file:
+        file.write(output("added", gpio=10, universe=9))
+    assert [node.boot(), node.boot()] == ["reboot", "nothing"]
+    assert "dtparam=spi=on" in node.system()["boot/firmware/config.txt"]
+    node.write({"patch.toml": STARTER.replace("# hostname", "host_name")})
+    node.boot()
+    assert 'output "added" removed' in node.result and "truss.local" in node.result
+    assert 'name = "added"' in (node.root / FOLDER / "replaced.txt").read_text()
+
+
+def test_another_nodes_outputs_need_not_fit_this_board_and_a_file_that_is_not_read_is_named(pi):
+    show = 'hostname = "left"\n' + auto("own", node="left") + auto(*"abcdefgh", node="right")
+    node = pi({"patch.toml": show, "patch.txt": ""})
+    node.boot()
+    assert node.result.startswith("OK") and "patch.txt is NOT read" in node.result

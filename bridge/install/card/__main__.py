@@ -28,7 +28,7 @@ def _wait_for_boot() -> None:
 
 def main(scratch: Path | None) -> None:
     card = Card(scratch or Path("/"))
-    if scratch is None and card.has_news():
+    if scratch is None and card.has_work():
         _wait_for_boot()
     step, fault = card.run()
     print(fault or "", step.value, sep="\n" if fault else "")

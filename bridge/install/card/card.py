@@ -15,14 +15,16 @@ from pathlib import Path
 from bridge.common.errors import BridgeError
 from bridge.common.safe_write import replace_file
 from bridge.common.text import printable
+from bridge.history import changes
 from bridge.install import boot, host_name, network
 from bridge.install.card.request import Request, read_request
-from bridge.install.change import Change, make_all
+from bridge.install.change import Change, make_all, read
 from bridge.install.first_patch import PATCH, patch_change
 from bridge.install.summary import summary
 from bridge.machine import running
 from bridge.machine.survey import survey
 from bridge.patch.load import load
+from bridge.patch.model import Patch
 from bridge.patch.reading.files import MAX_FILE_BYTES
 from bridge.patch.reading.profiles import PROFILES
 from bridge.runtime.process.launch import Launch
@@ -30,7 +32,7 @@ from bridge.runtime.process.launch import Launch
 FOLDER = "boot/firmware/pixelbridge"
 _STARTER = PROFILES / "card" / "patch.toml"
 _PATCH_NAMES = "patch.toml", "patch.toml.txt"  # Notepad adds the second ending unasked
-_RESULT = "result.txt"
+_RESULT, _REPLACED = "result.txt", "replaced.txt"
 _OVERLAY = (
     "the overlay file system is on, so no change would last. "
     "Take overlayroot=tmpfs out of cmdline.txt for one boot, and then put it back"
@@ -50,7 +52,27 @@ class Card:
         self._patch = root / PATCH
         self._applied = self._patch.with_name(".card-applied")  # by name, the digest of each file that was
 
-    def has_news(self) -> bool:
+    def has_work(self) -> bool:
+        return self._has_news() or bool(self._boot_lines())
+
+    def run(self) -> tuple[Next, str | None]:
+        """What is left to do, and why the card's patch was not applied."""
+        step, fault, source = Next.NOTHING, None, self._source()
+        if self._has_news():
+            try:
+                step = self._apply(source or _STARTER)
+            except BridgeError as error:
+                fault = str(error).replace(f"{self._folder}/", "")
+        with contextlib.suppress(BridgeError):
+            if not os.path.lexists(self._patch):  # so that the page can be reached, and can show the fault
+                step = self._apply(_STARTER)
+            elif step is Next.NOTHING and (lines := self._boot_lines()):
+                _make_once(lines[:-1], lines[-1])
+                step = Next.REBOOT
+        self._write_result([*self._verdict(source, fault), "", *self._describe_node(step)])
+        return step, fault
+
+    def _has_news(self) -> bool:
         if not os.path.lexists(self._patch):
             return True
         source = self._source()
@@ -59,23 +81,32 @@ class Card:
         try:
             applied = dict(json.loads(self._applied.read_bytes()))
             files = {name: self._folder / name for name in applied} | {_PATCH_NAMES[0]: source}
-            return applied != _digests({name: _head(path) for name, path in files.items()})
+            is_changed = applied != _digests({name: _head(path) for name, path in files.items()})
         except (OSError, ValueError, TypeError):
             return True
+        return is_changed or self._is_for_other_board()
 
-    def run(self) -> tuple[Next, str | None]:
-        """What is left to do, and why the card's patch was not applied."""
-        step, fault, source = Next.NOTHING, None, self._source()
-        if self.has_news():
-            try:
-                step = self._apply(source or _STARTER)
-            except BridgeError as error:
-                fault = str(error).replace(f"{self._folder}/", "")
-        if fault and not os.path.lexists(self._patch):  # so that the page can be reached, and can show the fault
-            with contextlib.suppress(BridgeError):
-                step = self._apply(_STARTER)
-        self._write_result([*self._verdict(source, fault), "", *self._describe_node(step)])
-        return step, fault
+    def _own_patch(self) -> Patch:
+        return Launch(self._patch, node=host_name.current(self._root)).adapt(load(self._patch))
+
+    def _is_for_other_board(self) -> bool:
+        board = running.this_board()
+        with contextlib.suppress(BridgeError):
+            return board is not None and not all(board.drives(e.driver, e.gpio) for e in self._own_patch().outputs)
+        return False
+
+    def _boot_lines(self) -> list[Change]:
+        """Those that an edit on the page has made necessary; and last, the note that they have been made."""
+        with contextlib.suppress(BridgeError):
+            lines = list(boot.changes(self._root, survey(self._own_patch().outputs).faults))
+            note = self._boot_note(read(self._patch))
+            if lines and note.is_needed and not running.forgets_changes():
+                return [*lines, note]
+        return []
+
+    def _boot_note(self, patch: str) -> Change:
+        made_for = _digests({running.model() or "": patch.encode(errors="replace")})
+        return Change(self._patch.with_name(".card-boot-lines"), json.dumps(made_for))
 
     def _source(self) -> Path | None:
         with contextlib.suppress(OSError):
@@ -86,26 +117,33 @@ class Card:
     def _apply(self, source: Path) -> Next:
         if running.forgets_changes():
             raise BridgeError(_OVERLAY)
-        request = read_request(source, self._patch, host_name.current(self._root))
+        try:
+            old = load(self._patch)
+        except BridgeError:
+            old = None
+        request = read_request(source, self._patch, host_name.current(self._root), old)
         machine = self._machine_changes(request)
         files = [Change(self._patch.parent / name, data) for name, data in request.files.items()]
         digests = _digests({**request.files, _PATCH_NAMES[0]: request.written})
+        if old and (difference := "; ".join(changes.between(old, request.show))):
+            heading = f"# The patch that ran before. What has changed since: {difference}\r\n"
+            self._write(_REPLACED, heading.encode() + read(self._patch).encode(errors="replace"))
+        with contextlib.suppress(OSError):  # after a power cut from here on, no set of files counts as applied
+            self._applied.unlink()
         note = Change(self._applied, json.dumps(digests))
-        make_all([*machine, *files, patch_change(self._patch, request.text)], last=note)
-        if not note.is_stored():
-            raise BridgeError("the card does not keep what is written to it; it is worn out, so replace it")
+        _make_once([*machine, *files, patch_change(self._patch, request.text)], self._boot_note(request.text), note)
         return Next.REBOOT if machine else Next.RESTART
 
     def _machine_changes(self, request: Request) -> list[Change]:
         findings = survey(request.share.outputs).faults
         if fatal := [str(each) for each in boot.left_to_do(findings) if each.fatal]:
             raise BridgeError("\n".join(fatal))
-        changes = [
+        wanted = [
             *boot.changes(self._root, findings),
             *network.changes(self._root, request.ip_address or network.usual_address(self._root)),
             *host_name.changes(self._root, request.host_name),
         ]
-        return [each for each in changes if each.is_needed]
+        return [each for each in wanted if each.is_needed]
 
     def _verdict(self, source: Path | None, fault: str | None) -> Iterator[str]:
         if fault:
@@ -115,11 +153,17 @@ class Card:
             yield f"OK: {source.name} has been applied. Later edits on the page stay, until you change a file here."
         else:
             yield "There is no patch.toml in this folder, so the node keeps its own patch."
+        with contextlib.suppress(OSError):
+            for other in sorted(each for each in self._folder.iterdir() if each.name.lower().startswith("patch.")):
+                if source is None or (other != source and other.name.lower() not in _PATCH_NAMES[:1]):
+                    yield f"{other.name} is NOT read: only the newer of {' and '.join(_PATCH_NAMES)} is."
+            heading = _head(self._folder / _REPLACED).decode(errors="replace").partition("\r\n")[0]
+            yield f"{_REPLACED}: {heading.removeprefix('# ')}"
 
     def _describe_node(self, step: Next) -> Iterator[str]:
         name = host_name.current(self._root)
         try:
-            patch = Launch(self._patch, node=name).adapt(load(self._patch))
+            patch = self._own_patch()
         except BridgeError as error:
             yield "The node's own patch cannot run:"
             yield from (f"  {line}" for line in str(error).split("\n"))
@@ -133,14 +177,22 @@ class Card:
             yield f"Warning: {warning}".replace(f"{self._patch.parent}/", "")
 
     def _write_result(self, lines: list[str]) -> None:
+        self._write(_RESULT, "".join(f"{printable(line)}\r\n" for line in lines).encode())
+
+    def _write(self, name: str, data: bytes) -> None:
         """Only if it differs, since each write to the boot partition is a risk in a power cut."""
-        data = "".join(f"{printable(line)}\r\n" for line in lines).encode()
-        path = self._folder / _RESULT
+        path = self._folder / name
         try:
             if not path.is_file() or _head(path) != data:
                 replace_file(path, data)
         except OSError as error:
             print(f"cannot write {path}: {error.strerror}")
+
+
+def _make_once(wanted: list[Change], *notes: Change) -> None:
+    make_all(wanted, notes)
+    if not all(each.is_stored() for each in notes):
+        raise BridgeError("the card does not keep what is written to it; it is worn out, so replace it")
 
 
 def _head(path: Path) -> bytes:

@@ -12,16 +12,18 @@ def pick_pins(
     placed: Sequence[Output], wanting: Sequence[Output], board: Board, is_free: IsFree | None = None
 ) -> list[Output] | None:
     """`wanting` with their pins, or None if the board has too few. PIO takes all of them, or none."""
+    unplaced = [replace(each, driver="pwm", gpio=None, device=None) for each in wanting]
     has_pio = any(each.driver == "pio" for each in placed)
     for by_pio in (True,) if has_pio else (False, True):
-        outputs = list(placed)
-        for output in wanting:
-            unplaced = replace(output, driver="pwm", gpio=None, device=None)
-            options = Advisor(outputs, board, is_free).places(unplaced, board)
-            best = next((each.output for each in options if each.experimental == by_pio), None)
+        picked: dict[str, Output] = {}
+        # A clocked chip can have only SPI, so no other chip may take that first.
+        for output in sorted(unplaced, key=lambda each: not each.chip.clocked):
+            options = Advisor([*placed, *picked.values()], board, is_free).places(output, board)
+            wants_pio = by_pio and not output.chip.clocked
+            best = next((each.output for each in options if each.experimental == wants_pio), None)
             if best is None:
                 break
-            outputs.append(best)
+            picked[output.name] = best
         else:
-            return outputs[len(placed) :]
+            return [picked[each.name] for each in wanting]
     return None
