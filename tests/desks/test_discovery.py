@@ -1,9 +1,8 @@
-"""A laptop finds the page by mDNS on a cable with no DHCP server, after the manual's steps and no others."""
+"""A laptop finds the page by mDNS on a cable with no DHCP server, with the profiles that `setup` writes."""
 
 import contextlib
 import json
 import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +13,6 @@ from bridge.install import network as profiles
 from tests.conftest import require_tools
 from tests.rig.node import output, until
 
-MANUAL = Path(__file__).parents[2] / "docs/network.md"
 # Its own mounts, so that the daemons meet nothing of this machine's and change nothing on it.
 _BOOT = """
 hostname "$0"
@@ -50,8 +48,8 @@ def machine(network):
         yield make
 
 
-def write_profiles(pi, root):
-    for each in profiles.changes(root, "2.0.0.21/8"):
+def write_profiles(pi, root, address="2.0.0.21/8"):
+    for each in profiles.changes(root, address):
         pi.run("sh", "-c", 'umask 077; printf %s "$1" >"/$0"', str(each.path.relative_to(root)), each.text)
 
 
@@ -74,16 +72,12 @@ def test_each_cable_gets_an_address_and_the_usb_gadget_keeps_its_own(machine, ne
     assert until(addresses, "five addresses", 90) == own | {(f"eth{n}", "169.254") for n in range(3)}
 
 
-@pytest.mark.parametrize("way", ["by the manual", "by setup"])
-def test_the_page_is_found_with_no_dhcp_server(machine, node, tmp_path, way):
+@pytest.mark.parametrize("address", ["auto", "2.0.0.21/8"])
+def test_the_page_is_found_with_no_dhcp_server(machine, node, tmp_path, address):
     pi, laptop = machine("truss"), machine("laptop")
-    if way == "by setup":
-        write_profiles(pi, tmp_path)
+    write_profiles(pi, tmp_path, address)
     pi.run("NetworkManager")
     until(lambda: subprocess.run([*pi.prefix, "nmcli", "general"], capture_output=True).returncode == 0)
-    steps = re.search(r"## With no DHCP server.*?```sh\n(.*?)```", MANUAL.read_text(), re.S)[1]
-    for step in steps.replace("\\\n", " ").splitlines() if way == "by the manual" else ():
-        pi.run(*shlex.split(step, comments=True)[1:])
     laptop.run("avahi-autoipd", "--daemonize", "--no-chroot", "--no-drop-root", "eth0")  # as macOS and Windows do
     # The bridge comes first, as it may at boot.
     node('name = "Stage left"\n' + output(pixels=1), host=pi, web={"listen": "0.0.0.0:8080"}).start()
@@ -99,7 +93,7 @@ def test_the_page_is_found_with_no_dhcp_server(machine, node, tmp_path, way):
     fetch = "import sys, http.client as h; c = h.HTTPConnection(sys.argv[1], 8080); "
     fetch += "c.request('GET', '/api/status', headers={'Host': 'truss.local'}); print(c.getresponse().read().decode())"
     assert json.loads(laptop.run(sys.executable, "-c", fetch, ip))["name"] == "Stage left"
-    assert ("2.0.0.21/8" in pi.run("ip", "address")) == (way == "by setup")
+    assert ("2.0.0.21/8" in pi.run("ip", "address")) == (address != "auto")
     pi.run("avahi-daemon", "--kill")
     pi.run("avahi-daemon", "--daemonize", "--no-chroot")
     until(lambda: "Stage" in pi.run("avahi-browse", "--terminate", "--parsable", "_http._tcp"), "it to come back", 60)

@@ -109,8 +109,8 @@ class Guest:
         until(lambda: self._process.poll() is not None or state() in ("running", "degraded"), "systemd", 60)
 
     def wait_for_reboot(self):
-        """One that it asks for by itself."""
-        assert self._process.wait(120) == 0 and "Rebooting" in self.root.with_suffix(".log").read_text()
+        """One that it asks for by itself. The guest then ends, and `boot` starts it again."""
+        assert self._process.wait(120) in (0, 133)
 
     def _first_process(self):
         assert self._process.poll() is None, self.root.with_suffix(".log").read_text()

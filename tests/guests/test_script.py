@@ -75,5 +75,6 @@ def test_from_the_first_release_by_the_script_and_then_to_the_package(guest):
     ).split() == [
         "/usr/bin/pixelbridge",
         "notes.txt",
+        "/usr/lib/systemd/system/pixelbridge-card.service",
         "/usr/lib/systemd/system/pixelbridge.service",
     ]

@@ -66,7 +66,7 @@ class Card:
         with contextlib.suppress(BridgeError):
             if not os.path.lexists(self._patch):  # so that the page can be reached, and can show the fault
                 step = self._apply(_STARTER)
-            elif step is Next.NOTHING and (lines := self._boot_lines()):
+            elif step is Next.NOTHING and not fault and (lines := self._boot_lines()):
                 _make_once(lines[:-1], lines[-1])
                 step = Next.REBOOT
         self._write_result([*self._verdict(source, fault), "", *self._describe_node(step)])
