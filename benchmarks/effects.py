@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bridge.patch.chart import EFFECT_STEP, EFFECTS
-from bridge.render.fixture import cycles_a_second
+from bridge.patch.chart import EFFECT_STEP, EFFECTS, cycles_a_second
 from tests.rig.node import output
 from tests.simulation import Simulation
 
@@ -29,7 +28,7 @@ def main(path):
     import matplotlib.pyplot as plt
 
     names, cycle_s = EFFECTS[1:], 1 / cycles_a_second(_SPEED)
-    figure, axes = plt.subplots(2, len(names), figsize=(13, 3.9), height_ratios=(2, 1), layout="constrained")
+    figure, axes = plt.subplots(2, len(names), figsize=(15, 3.4), height_ratios=(2, 1), layout="constrained")
     for (above, below), name in zip(axes.T, names, strict=True):
         line, matrix = running(name, 60), running(name, 24 * 24, width=24)
         above.imshow(

@@ -36,7 +36,11 @@ _PIXELS, _EFFECT = (4, 5), 6  # GPIOs of the Pi 5
 
 def patch(board, scene):
     """Each scene changes the mapping, and on the Pi 5 adds or removes an output."""
-    playback = table("[playback]", fallback="loop" if scene else None)
+    playback = table("[playback]", fallback=["grey", "loop"] if scene else None, crossfade_seconds=scene % 3 / 10)
+    playback += table("[[look]]", name="grey", colour="#404040", seconds=0.4) * bool(scene)
+    for hour in range(24) if scene else ():  # the first half of each hour
+        times = {"from": f"{hour}:00", "to": f"{hour}:30"}
+        playback += table("[[schedule]]", **times, play=["grey", "missing", "loop"])
     if board == "pi4":
         return output("a", reverse=scene % 2 == 1) + playback
     chains = [

@@ -15,7 +15,7 @@ from bridge.merge.levels import MergedLevels
 from bridge.merge.merger import Merger
 from bridge.patch.model import Patch
 from bridge.protocols.base import Datagrams
-from bridge.protocols.events import Condition, Event, Fault, Locate, MergeMode, Query, UniverseState
+from bridge.protocols.events import Condition, Cue, Event, Fault, Locate, MergeMode, Query, Timecode, UniverseState
 from bridge.render.renderer import Renderer
 from bridge.show.show import Show
 from bridge.streams.events import Accepted, Stream
@@ -23,9 +23,19 @@ from bridge.streams.tracker import Tracker
 
 if TYPE_CHECKING:
     from bridge.frames.buffer import Buffer
+    from bridge.protocols.osc import Osc
 
+_CUES = Cue, Timecode
 _DISCOVER_AFTER_S = 3.0
 _LEAST_REPEAT_S = 2.5  # so that one lost packet of a still look is not taken for no desk
+
+
+def _osc(patch: Patch) -> "Osc | None":
+    if patch.playback.osc_port is None:
+        return None
+    from bridge.protocols.osc import Osc  # most patches have no use for it
+
+    return Osc(patch)
 
 
 class Engine:
@@ -33,11 +43,12 @@ class Engine:
         self.patch = patch
         self.started_at = now
         self.protocols = {name: protocols.load(name)(patch) for name in patch.input.protocols}
+        self.osc = _osc(patch)
         self._repeat_s = max([_LEAST_REPEAT_S, *(each.rules.repeat_s for each in self.protocols.values())])
         self.tracker = Tracker(patch.universes)
         self.framer = Framer(patch.universes)
         self.merger = Merger(patch.universes, patch.input.merge == "ltp")
-        self.show = Show(patch, self.merger, self._is_frozen)
+        self.show = Show(patch, self.merger, self._is_frozen, self._repeat_s, now)
         self.renderer = Renderer(patch, self.show, frame_s, self._repeat_s, now)
         self._buffer: Buffer | None = None
         self._set_buffer(patch.input.buffer_ms, now)
@@ -54,17 +65,21 @@ class Engine:
         wanted = patch.universes if universes is None else universes
         for protocol in self.protocols.values():
             protocol.repatch(patch)
+        if self.osc:
+            self.osc.repatch(patch)
         if new.buffer_ms != old.buffer_ms:
             self._set_buffer(new.buffer_ms, now)
         self.merger.repatch(wanted, patch.input.merge == "ltp", now)
         self.framer.repatch(wanted)
-        self.show.repatch(patch)
+        self.show.repatch(patch, now)
         self.renderer = Renderer(patch, self.show, frame_s, self._repeat_s, now, self.renderer)
         self._frame(self.tracker.repatch(wanted, same_input, now))
 
     def take(self, protocol: str, burst: Datagrams) -> list[Query]:
         """Returns the queries among the datagrams, for the caller to answer."""
-        return self._track(self.protocols[protocol].take(burst))
+        reader = self.protocols.get(protocol) or self.osc
+        assert reader
+        return self._track(reader.take(burst))
 
     def advance(self, now: float) -> dict[str, bytes]:
         """Call it once all datagrams up to `now` are in. Returns the frames to send, by output."""
@@ -136,7 +151,9 @@ class Engine:
         return self.is_silent(stream, now) or self.framer.sync_state(stream, now) == "frozen"
 
     def dropped(self) -> Counter[str]:
-        return sum((protocol.dropped for protocol in self.protocols.values()), +self.tracker.dropped)
+        return sum(
+            (protocol.dropped for protocol in (*self.protocols.values(), self.osc) if protocol), +self.tracker.dropped
+        )
 
     def _track(self, events: Iterable[Event]) -> list[Query]:
         queries = []
@@ -147,6 +164,8 @@ class Engine:
                 self.merger.set_mode(event)
             elif isinstance(event, Locate):
                 self.show.overlays.locate(event.on, event.at)
+            elif isinstance(event, _CUES):
+                self.show.take(event)
             else:
                 self._frame(self.tracker.take(event))
         return queries

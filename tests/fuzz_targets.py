@@ -32,6 +32,7 @@ from bridge.show.coverage import Coverage
 from bridge.status import snapshot
 from bridge.status.report import report
 from tests.rig import desk
+from tests.rig.feeds import use_files
 from tests.rig.node import output, table
 from tests.rig.sequences import counting, sequence
 from tests.simulation import Simulation
@@ -42,17 +43,19 @@ _WORKSHEET = "xl/worksheets/sheet1.xml"
 _BETWEEN = b"\xfe\xfe\xfe"
 
 
-def _packets(folder):
+def _packets(folder, more=""):
     sims = []
 
     def run(data):
         if not sims or sims[0].now > 60:
-            sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade") + _ALL_PROTOCOLS)]
+            sims[:] = [Simulation(folder / "packets.toml", output(pixels=200, on_loss="fade") + _ALL_PROTOCOLS + more)]
+            if more:
+                use_files(sims[0])
         (sim,) = sims
         for datagram in data.split(_BETWEEN)[:16]:
             ip, port = f"10.0.0.{len(datagram) % 3}", sum(datagram[-2:]) % 3
             artnet_reply.decode(datagram)
-            for protocol in sim.engine.protocols:
+            for protocol in (*sim.engine.protocols, *(["osc"] if more else [])):
                 assert all(len(reply) <= 239 for reply in sim.take(datagram, ip, port, protocol))
             sim.wait((0, 0.0001, 0.02, 1.1)[sum(datagram) % 4])
         sim.diagnosis.update(sim.engine, sim.readings(), sim.now)
@@ -60,6 +63,13 @@ def _packets(folder):
         assert all(len(frame) == 600 for _, frame in sim.frames.pop("chain", []))
 
     return run
+
+
+def _cues(folder):
+    (folder / "1 a.fseq").write_bytes(sequence(counting(99, 600), kind="zstd"))
+    keys = {"osc_port": 8000, "art_trigger": True, "crossfade_seconds": 0.1, "fallback": ["2 b", "x", "1 a"]}
+    tables = table("[[look]]", name="2 b", seconds=1) + table("[[timecode]]", at="01:00:00:00", play="1 a")
+    return _packets(folder, tables + table("[playback]", folder=".", **keys))
 
 
 def _files(folder, fuzzed, top="spreadsheet.toml"):
@@ -160,6 +170,7 @@ def _recordings(folder):
             header = fseq.read_header(file := io.BytesIO(data))
             coverage = Coverage(header, patch)
             assert coverage.miss() and ((coverage.places >= 0) & (coverage.places < header.frame_bytes)).all()
+            assert all(len(each) == header.frame_bytes for each in itertools.islice(fseq.read_from(file, header, 4), 9))
             assert 0 <= fseq.frames_stored(file, header) <= header.frames
             assert all(len(each) == header.frame_bytes for each in itertools.islice(fseq.read_frames(file, header), 50))
 
@@ -193,12 +204,20 @@ _DDP = [
     desk.ddp(0, b""),
     desk.ddp_query(),
 ]
+_CUES = [
+    *(desk.art_timecode(1, 0, second, 3, second) for second in range(4)),
+    *map(desk.art_trigger, range(3)),
+    *(desk.osc("/pixelbridge/play", each) for each in (1, 2.0, "2 b")),
+    desk.osc_bundle(desk.osc("/pixelbridge/level", 0.5), desk.osc_bundle(desk.osc("/pixelbridge/locate", True, ...))),
+    desk.osc("/pixelbridge/stop"),
+]
 
 # By name: a maker of the function to feed, and inputs to start from.
 TARGETS = {
     "sacn": (_packets, [*_SACN, _BETWEEN.join(_SACN)]),
     "artnet": (_packets, [*_ARTNET, _BETWEEN.join(_ARTNET)]),
     "ddp": (_packets, [*_DDP, _BETWEEN.join(_DDP)]),
+    "cues": (_cues, [*_CUES, _BETWEEN.join([*_CUES, *_SACN])]),
     "patch": (
         lambda folder: _files(folder, "spreadsheet.toml"),
         [path.read_bytes() for path in sorted(EXAMPLES.glob("*.toml"))],

@@ -74,7 +74,9 @@ class Simulation:
     def take_together(self, arrivals, protocol=None):
         """As one read brings them."""
         protocol = protocol or desk.protocol_of(arrivals[0][1])
-        queries = self.engine.take(protocol, burst(arrivals, self.engine.protocols[protocol].row_bytes))
+        queries = self.engine.take(
+            protocol, burst(arrivals, self.engine.protocols.get(protocol, self.engine.osc).row_bytes)
+        )
         self.now = max(self.now, arrivals[-1][0])
         self.step()
         return self._answers(queries)

@@ -13,7 +13,7 @@ from tests.rig.node import output
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-GUIDES = "install", "desks", "shapes", "fixtures", "recordings", "troubleshooting", "large-shows"
+GUIDES = "install", "desks", "shapes", "fixtures", "recordings", "looks", "troubleshooting", "large-shows"
 
 
 def blocks(page, language):
@@ -59,7 +59,7 @@ def test_every_link_leads_somewhere(page):
 def test_the_reference_has_every_key_and_flag():
     keys, commands = ((ROOT / "docs" / name).read_text() for name in ("patch.md", "commands.md"))
     tables = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Table)]
-    names = {name for table in tables for name in table.model_fields}
+    names = {name for table in tables for name in table.descriptions()}
     assert {name for name in names if not re.search(rf"`\[*{name}\]*`", keys)} == set()
     for verb, sub in parser()._subparsers._group_actions[0].choices.items():
         (row,) = re.findall(rf"^\| `{verb}\b.*", commands, re.MULTILINE)

@@ -1,19 +1,14 @@
-import contextlib
 import json
 from argparse import Namespace
 from collections.abc import Iterator
 
+from bridge.cli import check_playback
 from bridge.cli.log import warn
-from bridge.common.errors import BridgeError
 from bridge.common.text import name_universes, printable
 from bridge.machine import running
 from bridge.machine.survey import foresee, survey
 from bridge.patch.load import load
-from bridge.patch.model import Patch
 from bridge.patch.reading.faults import PatchError
-from bridge.recordings import fseq
-from bridge.recordings.folder import Folder, open_file
-from bridge.show.coverage import Coverage
 from bridge.status.report import report
 from bridge.status.snapshot import Json
 
@@ -27,8 +22,8 @@ def main(args: Namespace) -> None:
         raise
     warn(patch.warnings)
     # In a show with nodes, the recordings lie on each node and not beside this file.
-    if patch.playback.fallback and not patch.nodes:
-        warn(_fallback_faults(patch, patch.playback.fallback))
+    if not patch.nodes:
+        warn(check_playback.faults(patch))
     if running.this_board() and not patch.nodes:
         board, findings, is_free = survey(patch.outputs)
     else:
@@ -40,30 +35,11 @@ def main(args: Namespace) -> None:
     print(json.dumps(found, indent=2) if args.json else "\n".join(_lines(found)))
 
 
-def _fallback_faults(patch: Patch, name: str) -> Iterator[str]:
-    folder = Folder(patch.playback.folder)
-    entry = folder.entry(name)
-    if not entry["seconds"]:
-        yield f'the fallback "{name}" cannot play from {folder.path}: {entry["error"]}'
-        return
-    if entry["error"]:
-        yield f'the fallback "{name}" {entry["error"]}'
-    with contextlib.suppress(BridgeError, OSError), open_file(folder.file(name)) as file:
-        coverage = Coverage(fseq.read_header(file), patch)
-        if not coverage.outputs:
-            yield f'the fallback "{name}" cannot play: it {coverage.miss()}; {coverage.remedy()}'
-        elif coverage.lacking:
-            yield f'the fallback "{name}" {coverage.gap(list(coverage.lacking))}; {coverage.remedy()}'
-
-
 def _lines(found: Json) -> Iterator[str]:
     yield f"{found['name']}: {found['pixels']} pixels on {name_universes(found['universes'])}"
     for column in found["columns"]:
         yield f'The sheet\'s column "{printable(column["heading"])}" is read as {column["key"]}'
-    if fallback := found.get("playback", {}).get("fallback"):
-        yield f'With no desk, the recording "{fallback}" loops'
-    if control := found.get("playback", {}).get("control"):
-        yield f"The slot at {control} chooses a recording, and the next sets its intensity"
+    yield from check_playback.lines(found.get("playback", {}))
     outputs = {output["name"]: output for output in found["outputs"]}
     for node in found["nodes"] or [{"name": None, "outputs": outputs}]:
         if node["name"]:

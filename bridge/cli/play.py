@@ -9,7 +9,7 @@ from bridge.cli.pace import beats
 from bridge.common.errors import BridgeError, UsageError
 from bridge.common.text import printable
 from bridge.patch.model import Patch
-from bridge.recordings.folder import ENDING, Folder
+from bridge.recordings.folder import ENDING, Folder, after_removal
 from bridge.runtime.playing.recordings import playable
 from bridge.runtime.process.launch import Launch
 from bridge.runtime.process.service import Service
@@ -24,7 +24,7 @@ def main(args: Namespace) -> None:
     if args.recording is None:
         if args.record or args.remove:
             raise UsageError("give the recording's name")
-        return _list(folder)
+        return _list(folder, patch)
     name = args.recording.removesuffix(ENDING)
     if args.remove:
         return _remove(folder, name, patch)
@@ -32,13 +32,18 @@ def main(args: Namespace) -> None:
     with logging_from(logging.CRITICAL):
         if args.record:
             return _record(replace(launch, path=None), patch, name, args.seconds)
+        if patch.playback.look(name):
+            return _play(replace(launch, path=None), patch, name, None, args)
         is_path = "/" in args.recording or (args.recording.lower().endswith(ENDING) and Path(args.recording).is_file())
         if is_path and not Path(args.recording).exists():
             raise UsageError(f"there is no file {args.recording}")
-        return _play(replace(launch, path=None), patch, Path(args.recording) if is_path else folder.file(name), args)
+        path = Path(args.recording) if is_path else folder.file(name)
+        return _play(replace(launch, path=None), patch, path.stem, path, args)
 
 
-def _list(folder: Folder) -> None:
+def _list(folder: Folder, patch: Patch) -> None:
+    for look in patch.playback.looks:
+        print(printable(f"{look.name:<40}      a look"))
     for each in (listing := folder.listing()):
         length = each["error"] or "{:.0f}:{:04.1f}".format(*divmod(round(each["seconds"], 1), 60))
         print(printable(f"{each['name']:<40} {each['bytes'] / 1e6:8.1f} MB  {length}"))
@@ -53,26 +58,28 @@ def _remove(folder: Folder, name: str, patch: Patch) -> None:
     except OSError as error:
         raise BridgeError(f"cannot remove {path}: {error.strerror}") from None
     print(printable(f"Removed {path}"))
-    if name == patch.playback.fallback:
-        warn([f'"{name}" was the fallback, so nothing will play while no desk drives'])
+    warn(filter(None, [after_removal(name, patch.playback.fallback)]))
 
 
-def _play(launch: Launch, patch: Patch, path: Path, args: Namespace) -> None:
-    coverage = playable(path, patch)  # before any hardware is touched
-    header = coverage.header
-    if coverage.lacking:
-        warn([f'"{path.stem}" {coverage.gap(list(coverage.lacking))}'])
+def _play(launch: Launch, patch: Patch, name: str, path: Path | None, args: Namespace) -> None:
+    """With no path, a look."""
+    length = ""
+    if path:
+        coverage = playable(path, patch)  # before any hardware is touched
+        length = f", {coverage.header.seconds:g} s{' a lap' if args.loop else ''}"
+        if coverage.lacking:
+            warn([f'"{name}" {coverage.gap(list(coverage.lacking))}'])
+        patch = replace(patch, playback=replace(patch.playback, looks=()))
     service = Service(launch, replace(patch, input=replace(patch.input, protocols=())))
-    service.recordings().player.outside[path.stem] = path
+    if path:
+        service.recordings().player.outside[name] = path
 
     def show() -> None:
-        service.recordings().play(path.stem, args.loop)
-        print(
-            printable(f'Playing "{path.stem}", {header.seconds:g} s{" a lap" * args.loop}. Ctrl-C stops.'), flush=True
-        )
+        service.recordings().play(name, args.loop)
+        print(printable(f'Playing "{name}"{length}. Ctrl-C stops.'), flush=True)
         playback = service.engine.show.playback
         assert playback
-        for _ in beats(0.01, args.seconds, lambda: service.loop.stopping or Claim.ASKED not in playback.runs):
+        for _ in beats(0.01, args.seconds, lambda: service.loop.stopping or Claim.ASKED not in playback.rows):
             service.bank.raise_any_fault()
         if failure := playback.failures.get(Claim.ASKED):
             raise BridgeError(failure.cause)

@@ -37,6 +37,7 @@ def main(args: Namespace) -> None:
             for warning in service.state.findings:
                 log.warning("%s", warning)
             heard = ", ".join(f"{TITLES[protocol]} on port {port}" for protocol, port in patch.input.ports.items())
+            heard += f", OSC on port {patch.playback.osc_port}" if patch.playback.osc_port else ""
             if heard:
                 log.info("listening for %s, on %s", heard, patch.input.interface or "all interfaces")
             service.loop.run()

@@ -74,10 +74,9 @@ class History:
                     yield Event("dropout", header.ip, "warning", message, began_at, seconds)
 
     def _follow_holders(self, engine: Engine, now: float) -> None:
-        for turn in engine.show.playback.take_turns() if engine.show.playback else ():
-            title = _title(turn.claim, turn.name)
-            if title not in self._holders:  # it came and went between two looks
-                message = f"The lights went to {title}, and back."
+        for turn in engine.show.playback.on_show.take_turns() if engine.show.playback else ():
+            if turn.title not in self._holders:  # it came and went between two looks
+                message = f"The lights went to {turn.title}, and back."
                 self.events.add(Event("source_changed", message, "info", message, turn.began_at, turn.seconds))
         holders = sorted(_holders(engine, now))
         if holders != self._holders:
@@ -97,22 +96,22 @@ def _how_it_started(stored: Stored | None) -> str:
     return f"The bridge started. Its last stop was not clean: {cause}."
 
 
+def lit_by(engine: Engine, now: float) -> str:
+    return _listed(sorted(_holders(engine, now)))
+
+
 def _holders(engine: Engine, now: float) -> set[str]:
     show, found = engine.show, set()
     headers: dict[object, Header] = {}
     for output in engine.patch.outputs:
-        claim = show.holder(output, now).claim
+        claim, _, run = show.holder(output, now)
         if claim is Claim.DESK:
             headers |= {each.header.sender: each.header for each in show.desks_on(output).values()}
         elif claim in (Claim.LOCATE, Claim.TEST):
             found.add("a test pattern")
-        elif show.playing and show.playing.latest and claim is show.playing.claim:
-            found.add(_title(show.playing.claim, show.playing.latest.name))
+        elif run:
+            found.add(run.title)
     return found | set(map(who, headers.values()))
-
-
-def _title(claim: Claim, name: str) -> str:
-    return f'the {"fallback" if claim is Claim.FALLBACK else "recording"} "{name}"'
 
 
 def _listed(holders: list[str]) -> str:

@@ -22,7 +22,7 @@ def bind_address(settings: Input) -> str:
 
 
 class Network:
-    def __init__(self, settings: Input) -> None:
+    def __init__(self, settings: Input, osc_port: int | None = None) -> None:
         self.settings = settings
         self.listeners: dict[str, Listener] = {}
         self.groups = Groups()
@@ -35,6 +35,10 @@ class Network:
         try:
             for name, port in settings.ports.items():
                 self.listeners[name] = Listener(name, host, port, protocols.load(name).row_bytes, settings.share_ports)
+            if osc_port:
+                from bridge.protocols.osc import Osc
+
+                self.listeners["osc"] = Listener("osc", host, osc_port, Osc.row_bytes, settings.share_ports)
         except BridgeError:
             self.close()
             raise
@@ -76,8 +80,8 @@ class Network:
     def look_around(self, settings: Input, is_silent: bool, now: float) -> None:
         """Call it once a second. `is_silent` says that no desk is heard, so it is worth looking for one."""
         self.overhearing.sample(is_silent and bind_address(settings) == "0.0.0.0", settings, now)
-        for listener in self.listeners.values():
-            while listener.elsewhere:
+        for protocol, listener in self.listeners.items():
+            while listener.elsewhere and protocol in settings.protocols:
                 self.overhearing.note(listener.elsewhere.popleft(), settings, now)
             if settings.share_ports:
                 listener.keep_unicast()

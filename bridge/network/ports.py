@@ -32,6 +32,9 @@ def bind(protocol: str, host: str, port: int, shared: bool = False) -> socket.so
         if error.errno != errno.EADDRINUSE:
             raise BridgeError(f"cannot listen on UDP port {port}: {error.strerror}; change {protocol}_port") from None
         holder = _holder(host, port) or f"a program of another user (sudo ss -ulpn 'sport = :{port}' names it)"
+        if protocol == "osc":
+            cause = f"UDP port {port} (OSC) is in use by {holder}"
+            raise PortInUse(cause, "stop the program, or change osc_port under [playback]") from None
         keys = (
             "set share_ports = true, " * (not shared)
             + f'change {protocol}_port, or leave "{protocol}" out of protocols'

@@ -2,9 +2,20 @@
 
 from typing import NamedTuple
 
-EFFECTS = "colour", "gradient", "chase", "scanner", "wave", "sparkle", "level", "rainbow", "fire", "marquee"
+EFFECTS = (
+    *("colour", "gradient", "chase", "scanner", "wave", "sparkle", "level"),
+    *("rainbow", "fire", "marquee", "comet", "water", "flames", "breathe"),
+)
 EFFECT_STEP = 10
 STROBE_FROM, SPEED_HOLD = 10, 128
+_SLOWEST_HZ, _FASTEST_HZ = 1 / 120, 4.0  # cycles of an effect
+
+
+def cycles_a_second(speed: int) -> float:
+    """Each step of the fader is the same ratio faster."""
+    step = speed % SPEED_HOLD
+    hz = _SLOWEST_HZ * (_FASTEST_HZ / _SLOWEST_HZ) ** ((step - 1) / (SPEED_HOLD - 2)) if step else 0.0
+    return float(-hz if speed > SPEED_HOLD else hz)
 
 
 class Range(NamedTuple):

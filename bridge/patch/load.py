@@ -13,7 +13,7 @@ from bridge.common.dmx import MAX_PORT_ADDRESS
 from bridge.common.text import did_you_mean, printable
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import COLOUR_NAMES
-from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, PlaybackSettings, Web
+from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, Web
 from bridge.patch.reading import schema
 from bridge.patch.reading.confinement import Confinement
 from bridge.patch.reading.faults import Faults, PatchError, Place
@@ -30,12 +30,13 @@ from bridge.patch.reading.schema import (
     WebTable,
     read_table,
 )
-from bridge.patch.resolving import supplies
+from bridge.patch.resolving import playback, supplies
 from bridge.patch.resolving.segments import Layout
 from bridge.patch.sheets.sheet import Sheet
 from bridge.patch.wires.pins import Pins
 
 LIMITS = {"outputs": 1024, "segments": 10_000, "supplies": 1024, "pixels": 2_000_000, "universes": 16_384}
+LIMITS |= {"looks": 1000, "schedule entries": 100, "timecode cues": 1000}
 _USUAL_BIT_RATES = {None: USUAL_BIT_RATE, "apa102": 4_000_000, "ws2801": 1_000_000}
 _PROTOCOL_SPELLINGS = {"art-net": "artnet", "e1.31": "sacn", "e131": "sacn"}
 
@@ -85,7 +86,7 @@ def web_settings(path: Path, given: Mapping[Path, bytes]) -> Web | None:
 
 def blank() -> Patch:
     """Every default, and no outputs."""
-    return Patch(TopTable().name, _input(InputTable()), _web(WebTable()), _playback(PlaybackTable(), Path()))
+    return Patch(TopTable().name, _input(InputTable()), _web(WebTable()), playback.settings(PlaybackTable(), Path()))
 
 
 def _input(table: InputTable) -> Input:
@@ -99,11 +100,6 @@ def _input(table: InputTable) -> Input:
 
 def _web(table: WebTable) -> Web:
     return Web(table.listen, table.token or None, tuple(host.lower() for host in table.hosts), table.edit)
-
-
-def _playback(table: PlaybackTable, patch: Path) -> PlaybackSettings:
-    folder = beside(patch, table.folder).absolute()
-    return PlaybackSettings(folder, table.fallback or None, table.control, table.first_universe, table.universe_size)
 
 
 class _Reader:
@@ -126,8 +122,8 @@ class _Reader:
         input_table = read_table(InputTable, input_place, faults)
         web = read_table(WebTable, file.place("web", 0, "[web]", top.web, faults), faults)
         playback_place = file.place("playback", 0, "[playback]", top.playback, faults)
-        playback = _playback(read_table(PlaybackTable, playback_place, faults), file.path)
-        if faults.confinement and not faults.confinement.allows_folder(playback.folder):
+        playing = playback.settings(read_table(PlaybackTable, playback_place, faults), file.path)
+        if faults.confinement and not faults.confinement.allows_folder(playing.folder):
             faults.add(playback_place, "folder", "lies outside the patch's folder, so the page cannot name it")
         if not top.output and schema.is_sound(top, top_place, ("output",)):
             faults.add(top_place, None, "has no [[output]]; `pixelbridge init` writes a patch to start from")
@@ -146,7 +142,7 @@ class _Reader:
         outputs = {key: self._layout.finish(output, self._places[key]) for key, output in self._outputs.items()}
         self._limit("pixels", sum(each.desk_pixels for output in outputs.values() for each in output.segments))
         self._limit("universes", len(frozenset[int]().union(*(output.universes for output in outputs.values()))))
-        self._layout.check_shared_slots(playback.control, playback_place)
+        self._layout.check_shared_slots(playing.control, playback_place)
 
         complete = not faults.errors
         tables = [(read_table(SupplyTable, at, faults), at) for at in self._tables("supply", top.supply, "supplies")]
@@ -154,10 +150,15 @@ class _Reader:
         settings = _input(input_table)
         self._check_input(settings, outputs, input_place)
         self._check_smooth(outputs)
+        looks = playback.looks(self._tables("look", top.look, "looks"), outputs.values(), complete, faults)
+        schedule = playback.schedule(self._tables("schedule", top.schedule, "schedule entries"), faults)
+        cues = playback.timecode(self._tables("timecode", top.timecode, "timecode cues"), looks, faults)
+        playing = replace(playing, looks=looks, schedule=tuple(schedule), timecode=tuple(cues))
+        playback.check_input(playing, settings, playback_place, faults)
         files, warnings = tuple(faults.files), tuple(faults.warnings)
         parts = tuple(outputs.values()), fed, files, warnings, self.sheet.columns
         own = {file: data for file, data in faults.contents.items() if file.parent != PROFILES / "chips"}
-        return Patch(top.name, settings, _web(web), playback, *parts, own)
+        return Patch(top.name, settings, _web(web), playing, *parts, own)
 
     def _limit(self, what: str, count: int) -> None:
         if count > LIMITS[what]:

@@ -11,6 +11,7 @@ from bridge.common.dmx import SLOTS
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import Chip
 from bridge.patch.chart import BLOCK_SLOTS
+from bridge.patch.playback import PlaybackSettings
 
 NOWHERE = -1  # the cell, desk pixel and slot of a pixel that its map leaves out
 BUDGET_FPS = 30
@@ -247,15 +248,6 @@ class Web:
 
 
 @dataclass(frozen=True)
-class PlaybackSettings:
-    folder: Path
-    fallback: str | None
-    control: int | None  # the first of two slots
-    first_universe: int
-    universe_size: int
-
-
-@dataclass(frozen=True)
 class Patch:
     name: str
     input: Input
@@ -287,7 +279,9 @@ class Patch:
         return list(dict.fromkeys(output.node for output in self.outputs if output.node))
 
     def without_playback(self) -> "Patch":
-        return replace(self, playback=replace(self.playback, fallback=None, control=None))
+        """Nothing plays by itself. The looks stay, for a person to play."""
+        silenced = replace(self.playback, fallback=(), control=None, schedule=(), timecode=())
+        return replace(self, playback=replace(silenced, osc_port=None, art_trigger=False))
 
     def share(self, node: str) -> "Patch":
         """What one machine drives: its own outputs, and those that name no node."""

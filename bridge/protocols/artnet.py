@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from bridge.common.dmx import MAX_PORT_ADDRESS, SLOTS
 from bridge.patch.model import Input, Patch
+from bridge.patch.playback import Label
 from bridge.protocols import artnet_reply, events
 from bridge.protocols.artnet_node import Responder
 from bridge.protocols.artnet_reply import MAGIC, OP_POLL_REPLY
@@ -14,6 +15,7 @@ from bridge.protocols.by_universe import ByUniverse
 from bridge.protocols.events import IMPLICIT_SYNC, Condition, Event, Header, Query, Rules
 
 OP_POLL, OP_DMX, OP_NZS, OP_SYNC, OP_ADDRESS = 0x2000, 0x5000, 0x5100, 0x5200, 0x6000
+OP_TIMECODE, OP_TRIGGER = 0x9700, 0x9900
 CANCEL_MERGE, INDICATORS_NORMAL, INDICATORS_MUTE, LOCATE, MERGE_LTP, MERGE_HTP = 0x01, 0x02, 0x03, 0x04, 0x10, 0x50
 POLL = MAGIC + struct.pack("<H", OP_POLL) + b"\0\x0e\0\0"
 
@@ -23,6 +25,10 @@ _DMX = struct.Struct("<12xBBHBB")
 _SYNC = struct.Struct("14x")
 _POLL = struct.Struct(">12xBxHH")
 _ADDRESS = struct.Struct("13xB92xB")
+_TIMECODE = struct.Struct("13x6B")
+_TRIGGER = struct.Struct(">14xHBB")  # Falcon Player leaves out the 512 bytes that should follow
+_ANY_MAKER, _KEY_SHOW = 0xFFFF, 3
+_RATES = 24, 25, 29.97, 30
 _SHORT_POLL_BYTES = 14
 _SEQUENCE_AT = 12
 
@@ -75,6 +81,25 @@ def decode(datagram: bytes) -> Dmx | Sync | Poll | Address | Other:
     except struct.error:
         raise Malformed.cut_short(datagram) from None
     return Other(opcode)
+
+
+def _timecode(datagram: Datagram) -> events.Timecode:
+    if len(datagram.payload) < _TIMECODE.size:
+        raise Malformed.cut_short(datagram.payload)
+    stream, frames, seconds, minutes, hours, kind = _TIMECODE.unpack_from(datagram.payload)
+    label = Label(hours, minutes, seconds, frames)
+    if kind >= len(_RATES):
+        raise Malformed(f"the timecode's type is {kind}, not 0 to 3")
+    if hours > 23 or minutes > 59 or seconds > 59 or frames >= _RATES[kind]:
+        raise Malformed(f"the timecode {label} does not exist at {_RATES[kind]} fps")
+    return events.Timecode(label, _RATES[kind], (datagram.ip, stream), datagram.at)
+
+
+def _trigger(datagram: Datagram) -> list[Event]:
+    if len(datagram.payload) < _TRIGGER.size:
+        raise Malformed.cut_short(datagram.payload)
+    maker, key, number = _TRIGGER.unpack_from(datagram.payload)
+    return [events.Cue("play", number, datagram.ip, datagram.at)] if (maker, key) == (_ANY_MAKER, _KEY_SHOW) else []
 
 
 class Protocol(ByUniverse):
@@ -134,6 +159,10 @@ class Protocol(ByUniverse):
                 return [*self._responder.poll(datagram, targets, wants_changes)]
             case Address(bind_index, command):
                 return self._obey(datagram, bind_index or 1, command)
+            case Other(opcode) if opcode == OP_TIMECODE and self._patch.playback.timecode:
+                return [_timecode(datagram)]
+            case Other(opcode) if opcode == OP_TRIGGER and self._patch.playback.art_trigger:
+                return _trigger(datagram)
             case Other(opcode):
                 self.dropped["other_opcode"] += 1
                 return self._note_other(datagram, opcode)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
+from bridge.patch.playback import Label
+
 DEFAULT_PRIORITY = 100
 IMPLICIT_SYNC = -1  # the sync address in a protocol whose sync applies to all that the sender sends
 
@@ -104,6 +106,22 @@ class Locate(NamedTuple):
     at: float
 
 
+class Cue(NamedTuple):
+    """A console asks for something. With the verb "ignored", the value says why what it sent cannot be used."""
+
+    verb: Literal["play", "stop", "level", "locate", "ignored"]
+    value: str | int | float | None
+    ip: str
+    at: float
+
+
+class Timecode(NamedTuple):
+    label: Label
+    fps: float  # 29.97 is drop-frame
+    source: tuple[str, int]  # the sender's address, and its stream; 0 is the master
+    at: float
+
+
 class UniverseState(NamedTuple):
     outputting: bool
     merging: bool
@@ -145,4 +163,4 @@ class Query(NamedTuple):
 
 
 StreamEvent = Levels | SlotPriorities | EndOfStream | Sync | Preview | Announcement | CancelMerge
-Event = StreamEvent | MergeMode | Locate | Query
+Event = StreamEvent | MergeMode | Locate | Cue | Timecode | Query

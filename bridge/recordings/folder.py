@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 from unicodedata import normalize
@@ -25,6 +26,15 @@ _DRAFT = ".upload-"
 def is_name(name: str) -> bool:
     is_plain = name.isprintable() and not {"/", "\\"} & set(name) and name == name.strip(". ")
     return is_plain and 0 < len(name) <= 100 and len(name.encode()) <= 240 and not name.lower().endswith(ENDING)
+
+
+def after_removal(name: str, fallback: Sequence[str]) -> str | None:
+    """A warning, if one is due."""
+    if normalize("NFC", name) not in (normalize("NFC", each) for each in fallback):
+        return None
+    if fallback[1:]:
+        return f'"{name}" was in the fallback\'s list, which will pass over it'
+    return f'"{name}" was the fallback, so nothing will play while no desk drives'
 
 
 def open_file(path: Path) -> BinaryIO:
@@ -49,11 +59,11 @@ class Folder:
     def names(self) -> list[str]:
         with contextlib.suppress(OSError):
             found = (each.removesuffix(ENDING) for each in os.listdir(self.path) if each.endswith(ENDING))
-            return sorted(filter(is_name, found), key=lambda name: (_number(name) or 1 << 30, name.casefold()))
+            return sorted(filter(is_name, found), key=lambda name: (number_of(name) or 1 << 30, name.casefold()))
         return []
 
     def numbered(self, number: int) -> Path:
-        name = next((name for name in self.names() if _number(name) == number), None)
+        name = next((name for name in self.names() if number_of(name) == number), None)
         if name is None:
             raise NotFound(f"no recording's name begins with {number}")
         return self.file(name)
@@ -110,6 +120,6 @@ class Folder:
         return entry
 
 
-def _number(name: str) -> int | None:
+def number_of(name: str) -> int | None:
     digits = re.match(r"[0-9]+", name)
     return int(digits[0]) if digits else None

@@ -10,6 +10,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import islice, takewhile
 from typing import BinaryIO
 
 from bridge.common.dmx import MAX_UNIVERSE, SLOTS
@@ -109,6 +110,24 @@ def read_frames(file: BinaryIO, header: Header) -> Iterator[bytes]:
         yield frame
     if not count:
         raise Unplayable("is damaged or cut short: not even its first frame is whole")
+
+
+def read_from(file: BinaryIO, header: Header, first: int) -> Iterator[bytes]:
+    """The whole frames from this one on. It unpacks no block before the one that holds it."""
+    if first >= header.frames:
+        return iter(())
+    if not header.compression:
+        rest = replace(header, data_at=header.data_at + first * header.frame_bytes, frames=header.frames - first)
+        return _whole_frames(file, rest)
+    passed = sum(1 for _ in takewhile(lambda block: block[0] <= first, header.blocks[1:]))
+    skipped = header.blocks[passed][0] if passed else 0
+    rest = replace(
+        header,
+        data_at=header.data_at + sum(size for _, size in header.blocks[:passed]),
+        frames=header.frames - skipped,
+        blocks=tuple((begins - skipped, size) for begins, size in header.blocks[passed:]),
+    )
+    return islice(_whole_frames(file, rest), first - skipped, None)
 
 
 def frames_stored(file: BinaryIO, header: Header) -> int:

@@ -18,6 +18,7 @@ from bridge.show.patterns import MOVING
 
 if TYPE_CHECKING:
     from bridge.render.fixture import Fixture
+    from bridge.render.scenes import Scenes
 
 _FASTEST_REDRAW_S = 1 / 200
 _MOTION_S = 1 / 40
@@ -36,14 +37,15 @@ class Chain:
         self.partial_frames = 0  # that lacked one of its universes
         self.torn_frames = 0  # those of them that had to be shown
         self.fixtures: list[Fixture] = []
+        self.scenes: Scenes | None = None  # once a look or a crossfade has been shown
         self.beat_s = max(frame_s * _BEAT_MARGIN, _FASTEST_REDRAW_S)
         self.is_on_beat = False  # an effect or a blend moves, so the desk's changes wait for its next frame
         self.levels = self._without_recording = levels
         self.gather = compile_gather(output, levels)
-        self._curve = Curve(output, self.gather)
+        self.curve = Curve(output, self.gather)
         self.rounding = Rounding(output, place)
         has_table = output.chip.bits == 8 and not (output.dither or output.keep_lit)
-        self.table = self._curve.whole_table if has_table else None
+        self.table = self.curve.whole_table if has_table else None
         self._slip_s = 0.0
         self._loss_changes = -1
         self._lost_at: Picture | None = None
@@ -80,7 +82,7 @@ class Chain:
 
     def is_usual(self) -> bool:
         """Whether it shows the desk's levels and nothing else, so that `table` is all that they need."""
-        if self.overlays:
+        if self.overlays or (self.scenes and self.scenes.is_in_use):
             return False
         return self.output.on_loss == "hold" or self.lost_at() is None
 
@@ -99,11 +101,13 @@ class Chain:
         self.is_on_beat = blended is not None
         self.was_lit = self.was_lit or self._is_lit()
         fade = None if self.output.on_loss == "hold" else self._fade(self.lost_at(), now)
-        adjust = partial(self._adjust, now) if self.fixtures else None
+        adjust = partial(self._adjust, self.levels, now) if self.fixtures else None
         if blended is None:
-            picture = self._curve.picture(self.levels.slots, fade, adjust)
+            picture = self.curve.picture(self.levels.slots, fade, adjust)
         else:
-            picture = self._curve.blended_picture(blended, fade, adjust)
+            picture = self.curve.blended_picture(blended, fade, adjust)
+        if self.scenes:
+            picture = self.scenes.draw(picture, now)
         if self.is_on_beat:
             self.wait_for_beat(now + self.beat_s / 4)
         picture = self.rounding.lift(picture)
@@ -115,6 +119,13 @@ class Chain:
         if self.rounding.restless:
             self._again(now, _FASTEST_REDRAW_S)
         return picture, data
+
+    def picture_of(self, levels: MergedLevels, fade: Picture | None, now: float) -> Picture:
+        """From other levels than those that it follows."""
+        return self.curve.picture(levels.slots, fade, partial(self._adjust, levels, now) if self.fixtures else None)
+
+    def loss_fade(self, levels: MergedLevels, now: float) -> Picture | None:
+        return None if self.output.on_loss == "hold" else self._fade(levels.lost_at.take(self.gather.coarse), now)
 
     def wait_for_beat(self, after: float) -> None:
         """The chains on one wire have one beat, so that they go out together."""
@@ -130,7 +141,7 @@ class Chain:
         has_block = any(any(each.block(desks)) and not desks.is_leftover[each.at] for each in self.fixtures)
         return has_block or bool(desks.slots.take(places)[~desks.is_leftover.take(places)].any())
 
-    def _adjust(self, now: float, values: Picture) -> None:
+    def _adjust(self, levels: MergedLevels, now: float, values: Picture) -> None:
         def fade(lost_at: float) -> float:
             found = (
                 None if self.output.on_loss == "hold" or lost_at == math.inf else self._fade(np.array([lost_at]), now)
@@ -138,7 +149,7 @@ class Chain:
             return 1.0 if found is None else float(found[0])
 
         for fixture in self.fixtures:
-            self.is_on_beat |= fixture.draw(values, self.levels, fade, self.beat_s, now)
+            self.is_on_beat |= fixture.draw(values, levels, fade, self.beat_s, now)
 
     def _again(self, now: float, interval_s: float) -> None:
         # A little slower than the wire, so that redrawing never counts as skipping.

@@ -75,6 +75,10 @@ class Curve:
         _dim(values, None if gather.dimmer is None else slots.take(gather.dimmer), fade, adjust)
         return self._finish(self._bend(values) if adjust is None or self._bits > 8 else self._bend_quickly(values))
 
+    def light(self, values: Picture) -> Picture:
+        """For levels that come from no slots, and so pass no dimmer."""
+        return self._finish(self._bend(values) if self._bits > 8 or self._gamma < 1 else self._bend_quickly(values))
+
     def blended_picture(self, blended: Blended, fade: Picture | None, adjust: Adjust | None) -> Picture:
         # The table is too coarse near black for a curve that is steep there.
         is_exact = self._bits > 8 or self._gamma < 1

@@ -92,8 +92,57 @@ def fire(shape: Shape, look: Look) -> Colours:
     return _rgb(heat, (heat - 0.8) * 0.45, (heat - 2.6) * 0.4)
 
 
+def comet(shape: Shape, look: Look) -> Colours:
+    """Its tail lies towards the start, so it trails while the speed is forward."""
+    behind = _fraction(look.phase - shape.across) * shape.columns
+    tail = np.maximum(1 - behind / (2 + look.size * (shape.columns * 0.9 - 2)), 0) ** 2
+    head = _as_light(look, np.maximum(behind - (shape.columns - 1), 0))
+    return _blend(look, np.maximum(tail, head))
+
+
+def water(shape: Shape, look: Look) -> Colours:
+    """Two swells that drift through each other, and are brightest where they meet."""
+    scale = 2 + 14 * look.size
+    across, up = shape.across * scale, shape.up * shape.is_flat * scale * shape.rows / shape.columns
+    one = _noise(up + 1, across - look.phase * 2)
+    other = _noise(up * 1.7 + 7, across * 1.7 + look.phase * 1.3)
+    return _blend(look, (1 - np.abs(one - other)) ** 4)
+
+
+def flames(shape: Shape, look: Look) -> Colours:
+    """Each few pixels burn by themselves. On a line they stand side by side, as along a hearth."""
+    place = shape.across * shape.columns / (2 + 10 * look.size * (not shape.is_flat))
+    rise = look.phase * 9 - shape.up * shape.is_flat * shape.rows / 5
+    tongues = _noise(place * 0.8, rise) * 0.6 + _noise(place * 1.9 + 3, rise * 2.3) * 0.4
+    flicker = _noise(_random(shape.cell) * 16, np.full_like(place, look.phase * 31))
+    heat = (tongues - 0.15) * 3.2 * (0.7 + 0.3 * flicker)
+    if shape.is_flat:
+        heat += 0.9 - shape.up * 2.6 / (0.4 + look.size)
+    return _rgb(heat, (heat - 0.55) * 0.5, (heat - 1.7) * 0.35)
+
+
+def breathe(shape: Shape, look: Look) -> Colours:
+    return _blend(look, 0.5 + 0.5 * np.cos(2 * np.pi * (look.phase % 1 - np.abs(shape.across - 0.5) * look.size / 2)))
+
+
 EFFECTS: dict[str, Callable[[Shape, Look], Colours]] = {
-    each.__name__: each for each in (colour, gradient, chase, scanner, wave, sparkle, level, rainbow, fire, marquee)
+    each.__name__: each
+    for each in (
+        colour,
+        gradient,
+        chase,
+        scanner,
+        wave,
+        sparkle,
+        level,
+        rainbow,
+        fire,
+        marquee,
+        comet,
+        water,
+        flames,
+        breathe,
+    )
 }
 
 

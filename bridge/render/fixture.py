@@ -2,27 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-
-import numpy as np
 
 from bridge.merge.levels import MergedLevels
-from bridge.patch import geometry
-from bridge.patch.chart import BLOCK_SLOTS, SPEED_HOLD, STROBE_FROM, Block
-from bridge.patch.model import NOWHERE, Output, Segment
-from bridge.render.effects import EFFECTS, Colours, Look, Shape
+from bridge.patch.chart import BLOCK_SLOTS, SPEED_HOLD, STROBE_FROM, Block, cycles_a_second
+from bridge.patch.model import Output, Segment
+from bridge.render.effects import Colours
+from bridge.render.painter import Painter
 
-_SLOWEST_HZ, _FASTEST_HZ = 1 / 120, 4.0  # cycles of an effect
 _FASTEST_STROBE_HZ = 20
 _FLASH_S = 0.05
 _SPEED = Block._fields.index("speed")
-
-
-def cycles_a_second(speed: int) -> float:
-    """Each step of the fader is the same ratio faster."""
-    step = speed % SPEED_HOLD
-    hz = _SLOWEST_HZ * (_FASTEST_HZ / _SLOWEST_HZ) ** ((step - 1) / (SPEED_HOLD - 2)) if step else 0.0
-    return float(-hz if speed > SPEED_HOLD else hz)
 
 
 def strobe_frames(strobe: int, frame_s: float) -> int:
@@ -60,12 +49,9 @@ class Fixture:
     def __init__(self, output: Output, segment: Segment, levels: MergedLevels, phases: Phases) -> None:
         assert segment.fixture is not None
         self.segment, self.at = segment, levels.locate(segment.fixture)
-        self._slot, self._phases, self._gamma = segment.fixture, phases, output.gamma
-        self._shape = _shape(segment)
-        self._holes = np.flatnonzero(geometry.positions(segment)[0] == NOWHERE)
-        # A chip with no white LED has one more column, which the curve adds to the other three.
-        columns = segment.order + "w" * ("w" not in segment.order)
-        self._to_wire = np.array([[colour == column for column in columns] for colour in "rgbw"], np.float64)
+        self._slot = segment.fixture
+        self._phases = phases
+        self._painter = Painter(output, segment)
 
     def block(self, levels: MergedLevels) -> Block:
         return Block._make(levels.slots.data[self.at : self.at + BLOCK_SLOTS])
@@ -84,24 +70,6 @@ class Fixture:
             return True
         own *= dimmer * mix
         if share:
-            a, b = np.array(block[8:], np.float64).reshape(2, 4)
             phase = self._phases.at(self._slot, now) + block.position / 256
-            drawn = EFFECTS[block.effect_name](self._shape, Look(a, b, phase, block.size / 255, self._gamma))
-            drawn[self._holes] = 0
-            own += drawn @ (self._to_wire * share)
+            own += self._painter.paint(block.effect_name, block[8:], phase, block.size, share)
         return bool(frames or (share and block.speed % SPEED_HOLD and block.effect_name != "colour"))
-
-
-def _shape(segment: Segment) -> Shape:
-    column, row = geometry.positions(segment)
-    if segment.map and segment.group > 1:  # a group lies along the wire, so it takes the place of its first pixel
-        _, first, group = np.unique(geometry.groups(segment), return_index=True, return_inverse=True)
-        column, row, segment = column[first][group], row[first][group], replace(segment, group=1)
-    is_flat = segment.width is not None and min(segment.width, segment.height) > 1
-    if not is_flat:  # a line, a ring, or a matrix of one row or column
-        along = (np.maximum(column, 0) + np.maximum(row, 0)) // segment.group
-        count = -(-(segment.width * segment.height if segment.width else segment.pixels) // segment.group)
-        return Shape((along + 0.5) / count, (along + 0.5) / count, count, count, False, along)
-    wide, high = (1, segment.group) if segment.vertical else (segment.group, 1)
-    column, row, columns, rows = column // wide, row // high, (segment.width or 1) // wide, segment.height // high
-    return Shape((column + 0.5) / columns, 1 - (row + 0.5) / rows, columns, rows, True, row * columns + column)

@@ -17,6 +17,7 @@ from bridge.show.show import Show
 if TYPE_CHECKING:
     from bridge.render.fixture import Phases
     from bridge.render.smooth import Smoother
+    from bridge.show.on_show import OnShow
 
 # After a start or a reload the strip still holds a picture. So a chain waits for universes that it has not heard yet,
 # rather than show them black: long enough for an idle one to repeat, or briefly if that would stop a running show.
@@ -50,6 +51,7 @@ class Renderer:
         self._merger = merger
         self._show = show
         self._overlay_changes = 0
+        self._has_scenes = False
         self._settled_at, self._short_settled_at = now + _SETTLE_S, now + _SHORT_SETTLE_S
         self._latest: dict[str, bytes] = {}
         self._levels = merger.levels
@@ -77,8 +79,19 @@ class Renderer:
 
         return Smoother(chains, self._show, before.smoother if before else None)
 
-    def _follow_show(self) -> None:
+    def _follow_scenes(self, on_show: "OnShow", now: float) -> None:
+        from bridge.render.scenes import Scenes  # most patches have no use for it
+
+        self._has_scenes = bool(on_show.scene.looks or on_show.leaving)
+        for chain in self.chains.values():
+            chain.scenes = chain.scenes or Scenes(chain)
+            chain.scenes.follow(on_show, now)
+
+    def _follow_show(self, now: float) -> None:
         show = self._show
+        on_show = show.playback.on_show if show.playback else None
+        if on_show and (self._has_scenes or on_show.scene.looks or on_show.leaving):
+            self._follow_scenes(on_show, now)
         if show.levels is not self._levels:
             self._levels = show.levels
             for chain in self.chains.values():
@@ -119,7 +132,7 @@ class Renderer:
         return self.due_at <= now or self._show.overlays.changes != self._overlay_changes
 
     def draw(self, changed: Set[int], now: float) -> dict[str, bytes]:
-        self._follow_show()
+        self._follow_show(now)
         if self._phases:
             self._phases.follow(self._levels, now)
         smoother = self.smoother
@@ -177,7 +190,7 @@ class Renderer:
 
     def _waits(self, chain: Chain, changed: Set[int], now: float) -> bool:
         moving = not chain.universes.isdisjoint(changed)
-        is_played = self._levels is not self._merger.levels
+        is_played = bool(self._show.runs)
         if is_played or chain.overlays or (chain.started and moving and now >= self._short_settled_at):
             return False
         chains = self._drawn_with(chain)

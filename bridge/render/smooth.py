@@ -106,7 +106,7 @@ class Smoother:
 
     def _timing(self, changed: Set[int], now: float) -> tuple[Stretch, float] | None:
         """The stretch and the period of the frame that has made the change, if a frame has."""
-        run = self._show.playing
+        run = self._show.recording
         if run and run.latest and run.began_at is not None and run.latest.data is not self._played:
             self._played = run.latest.data
             due_at, step_s = run.began_at + run.latest.at_s, run.latest.header.step_ms / 1000

@@ -61,4 +61,7 @@ class Layer:
         live.lost_at[left] = lost_at
         live.is_leftover |= left
         live.loss_changes += 1
+        self.forget()
+
+    def forget(self) -> None:
         self._coverage = None

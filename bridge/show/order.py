@@ -7,21 +7,19 @@ Showing = Literal["desk", "look", "recording", "test", "held", "nothing"]
 
 
 class Claim(Enum):
+    """In their order."""
+
     LOCATE = "locate"
     TEST = "test"
-    ASKED = "asked"  # a recording that a person or a script started
-    CONTROL = "control"  # one that the desk's `control` slots chose
+    PREVIEW = "preview"  # a look whose controls are being moved on the page
+    ASKED = "asked"  # what a person, a script or a console's cue has started
+    TIMECODE = "timecode"
+    CONTROL = "control"  # what the desk's `control` slots have chosen
     DESK = "desk"
+    SCHEDULE = "schedule"
     FALLBACK = "fallback"
+    OFF_HOURS = "off_hours"  # black, outside all entries of a schedule
     ON_LOSS = "on_loss"
 
 
-ORDER: dict[Claim, Showing] = {
-    Claim.LOCATE: "test",
-    Claim.TEST: "test",
-    Claim.ASKED: "recording",
-    Claim.CONTROL: "recording",
-    Claim.DESK: "desk",
-    Claim.FALLBACK: "recording",
-    Claim.ON_LOSS: "held",
-}
+ORDER = tuple(Claim)

@@ -67,6 +67,7 @@ class Diagnosis:
     def _find(self, engine: Engine, readings: Readings, now: float) -> Iterator[Hint]:
         yield from self._machine.hints(readings, now)
         yield from playback.hints(engine, now)
+        yield from playback.clock(engine, readings.clock)
         yield from playback.recorder(readings.recorder, now)
         slow = timing.slow_universes(engine, now)
         silence = list(addressing.silence(engine, readings, slow.keys(), self.rates, now))

@@ -7,6 +7,7 @@ from bridge.engine import Engine
 from bridge.patch.model import Output, label
 from bridge.render.chain import Chain
 from bridge.show.order import Claim, Showing
+from bridge.show.run import Run
 from bridge.status.readings import Rates, WireReading
 
 State = Literal["dark", "still", "moving"]
@@ -21,7 +22,7 @@ class Light(NamedTuple):
 
 
 def judge(engine: Engine, chain: Chain, wire: WireReading, rates: Rates, now: float) -> Light:
-    claim, showing = engine.show.holder(chain.output, now)
+    claim, showing, run = engine.show.holder(chain.output, now)
     is_dark = not (wire.shown or b"").strip(b"\0")
     state: State = "dark" if is_dark else "moving" if rates["frames", chain.output.name] > _STILL_FPS else "still"
     if wire.fault or wire.stalled:
@@ -30,16 +31,18 @@ def judge(engine: Engine, chain: Chain, wire: WireReading, rates: Rates, now: fl
         return Light(showing, state, _why_undriven(engine, chain.output, claim, showing, now))
     if claim is Claim.DESK and (lost := engine.show.lost_universes(chain.output)):
         return Light(showing, state, f"The signal on {name_universes(lost)} has stopped, while the rest goes on.")
-    return Light(showing, state, _why_dark(engine, chain, claim) if is_dark else None)
+    return Light(showing, state, _why_dark(engine, chain, claim, run) if is_dark else None)
 
 
 def _why_undriven(engine: Engine, output: Output, claim: Claim | None, showing: Showing, now: float) -> str:
     if claim is Claim.DESK:
         is_silent = all(engine.is_silent(stream, now) for stream in engine.show.desks_on(output))
         return f"{'Its signal' if is_silent else 'Sync from the desk'} has stopped, so the last picture stays."
+    if claim is Claim.OFF_HOURS:
+        return "No desk drives it, and the schedule has nothing to play at this time."
     cause = "No desk has sent its universes" if claim is None else "No desk drives it any longer"
-    if (run := engine.show.playing) and run.latest:
-        cause += f', and the recording "{run.latest.name}" does not hold its pixels'
+    if run := engine.show.playing:
+        cause += f', and the {run.kind} "{run.name}" does not hold its pixels'
     if claim is None:
         return f"{cause}."
     if showing == "nothing":
@@ -47,14 +50,18 @@ def _why_undriven(engine: Engine, output: Output, claim: Claim | None, showing: 
     return f"{cause}. The last picture {'stays' if output.on_loss == 'hold' else 'is on its way out'}."
 
 
-def _why_dark(engine: Engine, chain: Chain, claim: Claim | None) -> str:
+def _why_dark(engine: Engine, chain: Chain, claim: Claim | None, run: Run | None) -> str:
     if not chain.output.brightness:
         return "Its brightness is 0."
     if claim in (Claim.LOCATE, Claim.TEST):
         return "The test pattern is dark at the moment."
     playback = engine.show.playback
-    if playback and claim is Claim.CONTROL and not playback.intensity:
-        return "The desk has chosen a recording, and set its intensity to 0."
+    if run and playback and not playback.level:
+        return "A console has set the level to 0 by OSC."
+    if run and not run.intensity:
+        return f"The desk has chosen a {run.kind}, and set its intensity to 0."
+    if run and run.kind == "look":
+        return f'The look "{run.name}" is black here at the moment.'
     if not chain.started:
         return "It waits for the rest of its universes."
     if masters := masters_at_zero(chain):

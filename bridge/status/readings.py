@@ -71,6 +71,11 @@ class Health:
 
 
 @dataclass(frozen=True, slots=True)
+class ClockReading:
+    is_kept: bool  # by the network, or by a clock with a battery
+
+
+@dataclass(frozen=True, slots=True)
 class Readings:
     wires: dict[str, WireReading] = field(default_factory=dict)
     kernel_drops: int = 0
@@ -86,6 +91,7 @@ class Readings:
     recorder: RecorderReading | None = None  # the latest
     is_idle: bool = False  # the service could not start its patch; `reload_error` says why
     health: Health = Health()
+    clock: ClockReading | None = None  # only with a schedule
     card_fault: str | None = None  # why the patch on the card's boot partition was not applied
 
 

@@ -10,7 +10,8 @@ from bridge.common.dmx import artnet_notation
 from bridge.hardware.boards import Board
 from bridge.patch.chart import CHART
 from bridge.patch.geometry import Index, pixel_slots
-from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, PlaybackSettings, Segment, address_of, label
+from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, address_of, label
+from bridge.patch.playback import DAYS, PlaybackSettings, time_of_day
 from bridge.patch.wires.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.wires.plan import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
 from bridge.render.curve import step_of
@@ -53,8 +54,31 @@ def report(patch: Patch, board: Board | None, is_free: IsFree | None = None) -> 
 
 
 def _playback(settings: PlaybackSettings) -> Json:
-    control = None if settings.control is None else label(settings.control)
-    return {"playback": {"fallback": settings.fallback, "control": control}} if settings.fallback or control else {}
+    if not (settings.plays_unasked or settings.looks):
+        return {}
+    found = {
+        "fallback": next(iter(settings.fallback), None),
+        "control": None if settings.control is None else label(settings.control),
+    }
+    more = {
+        "fallback_list": settings.fallback if settings.fallback[1:] else None,
+        "looks": [each.name for each in settings.looks],
+        "week": week(settings) if settings.schedule else None,
+        "timecode": [{"at": str(each.at), "play": each.play} for each in settings.timecode],
+        "osc_port": settings.osc_port,
+        "art_trigger": settings.art_trigger,
+    }
+    return {"playback": found | {key: value for key, value in more.items() if value}}
+
+
+def week(settings: PlaybackSettings) -> dict[str, list[Json]]:
+    return {
+        name: [
+            {"from": time_of_day(first), "to": time_of_day(last), "play": play}
+            for first, last, play in settings.day(day)
+        ]
+        for day, name in enumerate(DAYS)
+    }
 
 
 class _Wire(NamedTuple):

@@ -15,6 +15,7 @@ from bridge.patch.model import BUDGET_FPS, Patch, Segment, Supply, label
 from bridge.protocols.events import Header
 from bridge.render.chain import Chain
 from bridge.render.power import amps
+from bridge.show.order import Claim
 from bridge.status.diagnosis import Diagnosis
 from bridge.status.hints.addressing import is_preview
 from bridge.status.light import judge
@@ -41,6 +42,7 @@ DROP_REASONS = (
 def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float) -> Json:
     universes = [_universe(engine, number, diagnosis.rates, now) for number in engine.merger.universes]
     dropped, locating, recorder = engine.dropped(), engine.show.overlays.locating, readings.recorder
+    readers = {**engine.protocols, "osc": engine.osc}
     return {
         "version": __version__,
         "name": engine.patch.name,
@@ -49,7 +51,8 @@ def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float)
         "reloads": readings.reloads,
         "pi": asdict(readings.health),
         "locate": locating and {"seconds_left": max(round(locating.ends_at - now), 0)},
-        "playing": _playing(engine),
+        "playing": playing(engine, now),
+        "off_hours": any(each.claim is Claim.OFF_HOURS for each in engine.show.runs),
         "recording": {"name": recorder.name, "seconds": round(recorder.seconds, 1)}
         if recorder and recorder.is_running
         else None,
@@ -59,9 +62,9 @@ def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float)
         "supplies": [_supply(engine, supply, readings) for supply in engine.patch.supplies],
         "universes": universes + _unpatched(engine, diagnosis.rates),
         "hints": [{"code": h.code, "level": h.level, "message": h.message, "fix": h.fix} for h in diagnosis.hints],
-        "packets": {"artnet": 0, "sacn": 0} | {name: each.packets for name, each in engine.protocols.items()},
+        "packets": {"artnet": 0, "sacn": 0} | {name: each.packets for name, each in readers.items() if each},
         "dropped": {reason: dropped[reason] for reason in DROP_REASONS} | {"kernel": readings.kernel_drops},
-    }
+    } | ({"timecode": _timecode(engine, now)} if engine.patch.playback.timecode else {})
 
 
 def levels(engine: Engine) -> dict[int, bytes]:
@@ -136,13 +139,20 @@ def _fixture(segment: Segment, block: Block) -> Json:
     }
 
 
-def _playing(engine: Engine) -> Json | None:
+def playing(engine: Engine, now: float) -> Json | None:
     run = engine.show.playing
-    if not (run and run.latest):
+    if run is None:
         return None
-    length_s = run.latest.header.seconds
-    times = {"seconds": round(run.latest.at_s % length_s, 1), "length_s": length_s}
-    return {"name": run.latest.name, "reason": run.claim.value, "loop": run.loops, **times}
+    times = {"seconds": round(run.position_s(now), 1), "length_s": run.length_s}
+    return {"name": run.name, "kind": run.kind, "reason": run.claim.value, "loop": run.loops, **times}
+
+
+def _timecode(engine: Engine, now: float) -> Json | None:
+    row = engine.show.playback.timecode if engine.show.playback else None
+    if row is None or row.clock.latest is None or row.run is None:
+        return None
+    label, fps, (address, _), _ = row.clock.latest
+    return {"at": str(label), "fps": fps, "address": address, "running": row.clock.is_running(now)}
 
 
 def _supply(engine: Engine, supply: Supply, readings: Readings) -> Json:

@@ -34,6 +34,8 @@ QUICK = Lane(  # none of these waits for a disk
         "locate",
         "folder",
         "stop_play",
+        "looks",
+        "preview",
         "restart",
     ),
 )

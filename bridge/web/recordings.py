@@ -15,7 +15,7 @@ from aiohttp.abc import AbstractStreamWriter
 from bridge.common.errors import BridgeError, Conflict
 from bridge.common.safe_write import sync_folder
 from bridge.recordings import fseq
-from bridge.recordings.folder import ENDING, Folder, open_file
+from bridge.recordings.folder import ENDING, Folder, after_removal, open_file
 from bridge.web.client import Bridge, refusal
 from bridge.web.fields import Fields, read_fields
 
@@ -63,7 +63,8 @@ class RecordingRoutes:
     async def listing(self, _: web.Request) -> web.Response:
         settings = await self._bridge.command("folder")
         entries = await asyncio.to_thread(Folder(settings["folder"]).listing)
-        return web.json_response({"recordings": entries, "fallback": settings["fallback"]})
+        fallback = {"fallback": next(iter(settings["fallback"]), None), "fallback_list": settings["fallback"]}
+        return web.json_response({"recordings": entries, "looks": settings["looks"], **fallback})
 
     async def download(self, request: web.Request) -> web.StreamResponse:
         folder, name = await self._folder(), request.match_info["name"]
@@ -77,16 +78,15 @@ class RecordingRoutes:
         await self._refuse_while_recording(name)
         with _refusals():
             await asyncio.to_thread(Folder(settings["folder"]).remove, name)
-        if _is_same(name, settings["fallback"]):
-            return web.json_response(
-                {"warning": f'"{name}" was the fallback, so nothing will play while no desk drives'}
-            )
-        return web.json_response({})
+        warning = after_removal(name, settings["fallback"])
+        return web.json_response({"warning": warning} if warning else {})
 
     async def upload(self, request: web.Request) -> web.Response:
         folder, name = await self._folder(), request.match_info["name"]
         replaces = request.query.get("replace", "").lower() in ("true", "1")
         await self._refuse_while_recording(name)
+        if any(_is_same(name.casefold(), each.casefold()) for each in (await self._bridge.command("folder"))["looks"]):
+            raise refusal(409, f'a look is named "{name}"; choose another name')
         if self._uploading.locked():
             raise refusal(409, "another upload is under way")
         async with self._uploading:

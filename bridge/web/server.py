@@ -13,6 +13,7 @@ from bridge.web import announce
 from bridge.web.client import Bridge, Json, refusal
 from bridge.web.fields import Fields, read_fields
 from bridge.web.guard import HEADERS, Guard
+from bridge.web.looks import LookRoutes
 from bridge.web.patch import PatchRoutes
 from bridge.web.recordings import RecordingRoutes
 
@@ -77,6 +78,7 @@ class Routes:
                 web.delete("/api/test", self.stop_test),
                 web.post("/api/locate", self.locate),
                 web.delete("/api/locate", self.locate),
+                *LookRoutes(self._bridge).routes(),
                 *PatchRoutes(self._bridge).routes(),
                 *RecordingRoutes(self._bridge).routes(),
                 web.get("/metrics", self.metrics),

@@ -160,7 +160,7 @@ def test_packets_lost_in_a_pause_of_the_bridge_are_not_the_desks_dropout(watched
 
 def test_a_recording_that_had_the_lights_between_two_looks_is_kept(watched, tmp_path):
     (tmp_path / "a.fseq").write_bytes(sequence([bytes(1020)] * 6, 100))
-    opener = lambda _, wanted, loops: PromptFeed(Folder(tmp_path), wanted, loops, [False])
+    opener = lambda _, wanted, loops, from_s: PromptFeed(Folder(tmp_path), wanted, loops, [False])
     watched.stream(2.1)
     watched.sim.engine.show.use_playback(opener).play("a", False, watched.sim.now)
     watched.stream(2)

@@ -119,7 +119,9 @@ def test_what_forms_cannot_edit_is_refused(text):
 
 
 def test_the_forms_have_every_key_of_the_schema():
-    assert all(form.fields(kind).keys() == form.TABLES[kind].model_fields.keys() for kind in form.TABLES.keys() - {""})
+    assert all(
+        form.fields(kind).keys() == form.TABLES[kind].descriptions().keys() for kind in form.TABLES.keys() - {""}
+    )
     assert form.fields("output")["on_loss"]["choices"] == ["hold", "black", "fade"]
 
 

@@ -190,7 +190,7 @@ def test_loss_a_reload_and_limits_work_as_without_it(simulate):
 
 
 def play(sim, tmp_path):
-    sim.engine.show.use_playback(lambda _, wanted, loops: PromptFeed(Folder(tmp_path), wanted, loops, [False]))
+    sim.engine.show.use_playback(lambda _, wanted, loops, from_s: PromptFeed(Folder(tmp_path), wanted, loops, [False]))
     sim.step()
     sim.wait(5.5)
 

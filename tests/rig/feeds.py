@@ -1,6 +1,7 @@
 """A recording's reader for simulated time."""
 
 from bridge.common.errors import BridgeError
+from bridge.recordings.folder import Folder
 from bridge.runtime.playing import player
 
 
@@ -13,13 +14,13 @@ class PromptFeed:
     is_replaced = is_unmounted = False
     _looks = 0
 
-    def __init__(self, folder, wanted, loops, hung):
+    def __init__(self, folder, wanted, loops, hung, from_s=0):
         self.error = self._next = self._path = None
         self._hung = hung
         self._has_read_ahead = not hung[0]
         try:
             self._path = folder.numbered(wanted) if isinstance(wanted, int) else folder.file(wanted)
-            self._frames = player.frames(self._path, loops)
+            self._frames = player.frames(self._path, loops, from_s)
             self.pop()
         except BridgeError as error:
             self.error = str(error)
@@ -44,3 +45,12 @@ class PromptFeed:
 
     def close(self):
         pass
+
+
+def use_files(sim, hung=(False,)):
+    """Has a simulation play from its patch's folder of recordings."""
+
+    def open_feed(_, wanted, loops, from_s):
+        return PromptFeed(Folder(sim.engine.patch.playback.folder), wanted, loops, hung, from_s)
+
+    return sim.engine.show.use_playback(open_feed)

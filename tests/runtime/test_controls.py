@@ -39,7 +39,7 @@ def test_play_and_stop(sim, tmp_path):
     runs = sim.engine.show.playback.runs
     assert until(runs[Claim.ASKED].feed.peek).data == b"\1" * 6
     sim.controls.stop_playing(math.inf)
-    assert runs == {}
+    assert sim.engine.show.playback.runs == {}
 
 
 @pytest.mark.parametrize(

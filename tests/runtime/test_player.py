@@ -112,7 +112,7 @@ def test_the_file_is_looked_at_once_a_second_and_may_come_back(path, monkeypatch
     assert seen == [(False, False), (False, False), (True, False), (False, False)]
 
 
-def test_behind_a_hanging_stick_only_the_newest_wish_waits_and_no_thread_is_added(path):
+def test_behind_a_hanging_stick_only_the_newest_wish_waits_and_the_threads_are_few(path):
     path.write_bytes(sequence(counting(2)))
     asked, freed, recordings = [], threading.Event(), player.Player(lambda: path.parent)
 
@@ -122,9 +122,23 @@ def test_behind_a_hanging_stick_only_the_newest_wish_waits_and_no_thread_is_adde
         return path
 
     recordings.find = find
-    recordings.open(Claim.ASKED, "first", False)
-    until(lambda: asked)
-    feeds = [recordings.open(Claim.ASKED, name, False) for name in ("passed over", "newest")]
+    for count in range(4):
+        feed = recordings.open(Claim.ASKED, "hangs", False, 0)
+        until(lambda count=count: len(asked) > count)
+        feed.close()
+    for _ in range(50):
+        recordings.open(Claim.ASKED, "passed over", False, 0).close()
+    newest = recordings.open(Claim.ASKED, "newest", False, 0)
     freed.set()
-    until(feeds[1].peek)
-    assert asked == [("first", asked[0][1]), ("newest", asked[0][1])] and asked[0][1].daemon
+    until(newest.peek)
+    names, threads = zip(*asked, strict=True)
+    assert (names, len(set(threads)), threads[0].daemon) == (("hangs",) * 4 + ("newest",), 4, True)
+
+
+@pytest.mark.parametrize("kind", ["plain", "zstd", "zlib"])
+@pytest.mark.parametrize("first", [1, 9, 10, 11, 29, 30, 500])
+def test_reading_begins_at_any_frame(path, kind, first):
+    path.write_bytes(sequence(counting(30), 100, kind, block_frames=10))
+    *frames, end = player.frames(path, False, first / 10 + 0.05)
+    assert [(round(each.at_s * 10), each.data[0]) for each in frames] == [(n, n + 1) for n in range(first, 30)]
+    assert (end.at_s, end.data) == (3, None)

@@ -49,7 +49,7 @@ def test_a_recordings_leftover_is_not_recorded_and_a_patch_that_loses_a_universe
 def test_a_still_loop_is_read_only_seconds_ahead_so_that_a_new_upload_soon_shows(tmp_path):
     path = tmp_path / "a.fseq"
     path.write_bytes(sequence([b"\1"]))
-    feed = Player(lambda: tmp_path).open(Claim.FALLBACK, "a", True)
+    feed = Player(lambda: tmp_path).open(Claim.FALLBACK, "a", True, 0)
     until(feed.peek)
     time.sleep(0.3)  # a longer wait only makes the test stricter
     (tmp_path / "new").write_bytes(sequence([b"\2"]))
@@ -87,14 +87,14 @@ def test_a_card_that_hangs_ends_it_and_never_holds_up_the_show(tmp_path, monkeyp
 
 def test_a_feed_says_when_its_stick_is_not_mounted(tmp_path, monkeypatch):
     monkeypatch.setattr("bridge.recordings.mounts._listed_mount_points", lambda: [tmp_path])
-    feed = Player(lambda: tmp_path / "shows").open(Claim.FALLBACK, "a", True)
+    feed = Player(lambda: tmp_path / "shows").open(Claim.FALLBACK, "a", True, 0)
     assert "nothing is mounted" in until(lambda: feed.error) and feed.is_unmounted
 
 
 def test_a_feed_notices_that_its_file_is_replaced_or_removed(tmp_path):
     path = tmp_path / "a.fseq"
     path.write_bytes(sequence([b"\1"] * 900))
-    feed = Player(lambda: tmp_path).open(Claim.FALLBACK, "a", True)
+    feed = Player(lambda: tmp_path).open(Claim.FALLBACK, "a", True, 0)
     until(feed.peek)
     assert not (feed.is_removed or feed.is_replaced)
     (tmp_path / "new").write_bytes(sequence([b"\2"]))

@@ -6,7 +6,7 @@ import pytest
 
 from bridge.recordings.fseq import Header
 from bridge.show.order import Claim
-from bridge.show.run import Played
+from bridge.show.recording_run import Played
 from tests.rig.node import output, table
 
 HEADER = Header(32, 3, 1, 25, 0, (), ((0, 3),), ())
@@ -47,7 +47,7 @@ def fed(simulate):
     def make(**settings):
         sim, feeds = simulate(patch(**settings)), []
 
-        def open_feed(_, wanted, loops):
+        def open_feed(_, wanted, loops, from_s):
             feeds.append(HandFeed(wanted, loops))
             return feeds[-1]
 
@@ -69,7 +69,7 @@ def test_the_one_before_stays_until_the_next_has_a_frame_and_later_goes_on_where
     feeds[0].give(*range(1, 20))
     assert level_after(sim, 1.5) == 2
     sim.playback.play("b", False, sim.now)
-    assert level_after(sim, 0.2) == 2 and sim.playback.playing.claim is Claim.FALLBACK
+    assert level_after(sim, 0.2) == 2 and sim.engine.show.playing.claim is Claim.FALLBACK
     feeds[1].give(*[50] * 9)
     assert level_after(sim, 5) == 50
     sim.playback.stop()

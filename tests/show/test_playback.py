@@ -8,29 +8,12 @@ import pytest
 from bridge.recordings.folder import Folder
 from tests.render.test_fixture import block, fixture
 from tests.rig import desk
-from tests.rig.feeds import PromptFeed
 from tests.rig.node import output, table
 from tests.rig.sequences import counting, sequence
 from tests.simulation import desk_on_both
 from tests.status.test_light import levels, lights
 
 TWO = output(pixels=171, order="rgb", on_loss="black")
-
-
-@pytest.fixture
-def playing(simulate, tmp_path):
-    def make(patch, files, **settings):
-        for name, data in files.items():
-            (tmp_path / f"{name}.fseq").write_bytes(data)
-        sim = simulate(patch + table("[playback]", folder=".", **settings))
-        sim.hung = [False]
-        sim.engine.show.use_playback(
-            lambda _, wanted, loops: PromptFeed(Folder(sim.engine.patch.playback.folder), wanted, loops, sim.hung)
-        )
-        sim.step()
-        return sim
-
-    return make
 
 
 def still(level, size=1020):
@@ -300,5 +283,5 @@ def test_the_hint_for_one_that_was_asked_for_and_failed_goes_by_itself(playing):
     sim = playing(output(pixels=1), {})
     send = lambda: sim.sacn(1, [9] * 3)
     sim.engine.show.playback.play("gone", False, sim.now)
-    assert "A recording has stopped" in sim.hints(send)["playback_failed"]
+    assert "What was asked for cannot play" in sim.hints(send)["playback_failed"]
     assert sim.hints(send, seconds=8) == {}

@@ -235,7 +235,9 @@ def test_no_output_is_dark_or_frozen_while_the_status_has_nothing_to_say(scratch
     text = "".join(output(f"o{n}", gpio=(18, 21)[n], universe=1 + 3 * n, **each) for n, each in enumerate(keys))
     sim = Simulation(scratch_patch, text + table("[playback]", folder=".", control="9/5", fallback=file and "1"))
     hung, frames = [False], itertools.count()
-    playback = sim.engine.show.use_playback(lambda _, wanted, loops: PromptFeed(Folder(folder), wanted, loops, hung))
+    playback = sim.engine.show.use_playback(
+        lambda _, wanted, loops, from_s: PromptFeed(Folder(folder), wanted, loops, hung)
+    )
     for step in happened:
         hung[0] = step["stick_hangs"]
         if step["asks"]:

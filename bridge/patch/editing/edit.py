@@ -29,7 +29,11 @@ _TOKEN = re.compile(
     r"|'[^']*'|#.*|[\[\]{}\n]"
 )
 _LINE = re.compile(r"[^\r\n]+")
-_LISTED = "output", "segment"
+_WIRED = "output", "segment"
+_LISTED = *_WIRED, "look", "schedule", "timecode"
+# Where else a table's name may stand: the kind of table and its key.
+_NAMED_IN = dict.fromkeys(_WIRED, (("supply", "feeds"), ("look", "outputs")))
+_NAMED_IN["look"] = ("playback", "fallback"), ("schedule", "play")
 
 
 @dataclass(eq=False)
@@ -104,7 +108,7 @@ class Editor:
         return {kind: [each.keys for each in self._of(kind)] or [{}] * (kind not in _LISTED) for kind in TABLES}
 
     def apply(self, change: Mapping[str, Any]) -> None:
-        """It names a `table` and its `index`, or an `output` by name and perhaps one of its `segment`s, from 0."""
+        """It names a `table` and its `index`, a `look`, or an `output` and perhaps one of its `segment`s, from 0."""
         if change.get("add") in _LISTED:
             return self._add(change["add"], change.get("set", {}))
         table = self._find(change)
@@ -133,6 +137,9 @@ class Editor:
         return [each for each in self._of("segment") if each.is_named("output", name)]
 
     def _find(self, change: Mapping[str, Any]) -> _Table:
+        if "look" in change:
+            (look,) = (each for each in self._of("look") if each.is_named("name", change["look"]))
+            return look
         if "output" in change:
             found = [each for each in self._of("output") if each.is_named("name", change["output"])]
             if change.get("segment") is not None:
@@ -174,7 +181,7 @@ class Editor:
         last = (
             [*owners, *self._segments_of(keys.get("output"))]
             if owners
-            else [e for e in self._tables if e.kind in _LISTED]
+            else [each for each in self._tables if each.kind in (_WIRED if kind in _WIRED else (kind,))]
         )
         self._add_table(kind, keys, max(last or self._tables, key=self._tables.index))
 
@@ -207,21 +214,29 @@ class Editor:
 
     def _is_taken(self, table: _Table, name: object) -> bool:
         """Whether the name means another table. To a supply, it means the output before a segment."""
-        rivals = self._of("output") + self._of("segment") * (table.kind == "segment")
+        rivals = self._of(table.kind) + (self._of("output") if table.kind == "segment" else [])
         return any(each is not table and each.is_named("name", name) for each in rivals)
 
     def _follow_name(self, table: _Table, new: object) -> None:
-        """Rename or remove what refers to an output or a segment."""
+        """Rename or remove what refers to an output, a segment or a look."""
         old = table.known_as or table.keys.get("name")
         if old is None or self._is_taken(table, old):
             return
         for segment in self._segments_of(old) if table.kind == "output" else ():
             self._set(segment, {"output": new}) if new else self._remove(segment)
-        for supply in self._of("supply"):
-            feeds: Any = values.listed(supply.keys.get("feeds", []))
-            renamed = list(filter(None, (new if _folded(each) == _folded(old) else each for each in feeds)))
-            if renamed != feeds:
-                self._set(supply, {"feeds": renamed}) if renamed else self._remove(supply)
+        for kind, key in _NAMED_IN.get(table.kind, ()):
+            for user in self._of(kind):
+                written: Any = user.keys.get(key, [])
+                names = written if isinstance(written, list) else [written]
+                renamed = list(filter(None, (new if _folded(each) == _folded(old) else each for each in names)))
+                if renamed == names:
+                    continue
+                if renamed:
+                    self._set(user, {key: renamed if isinstance(written, list) else renamed[0]})
+                elif kind == "playback":
+                    self._set(user, {key: None})
+                else:
+                    self._remove(user)
 
 
 def _folded(name: object) -> str:

@@ -8,11 +8,14 @@ from bridge.common.errors import UsageError
 from bridge.patch.reading.profiles import shipped_chips
 from bridge.patch.reading.schema import (
     InputTable,
+    LookTable,
     MappingTable,
     OutputTable,
     PlaybackTable,
+    ScheduleTable,
     SegmentTable,
     Table,
+    TimecodeTable,
     TopTable,
 )
 
@@ -22,11 +25,16 @@ TABLES: dict[str, type[Table]] = {
     "playback": PlaybackTable,
     "output": OutputTable,
     "segment": SegmentTable,
+    "look": LookTable,
+    "schedule": ScheduleTable,
+    "timecode": TimecodeTable,
 }
 # Shown at once, in this order. The other keys of a table follow under "More".
 _EVERYDAY = (
     "name chip gpio pixels universe address fixture reverse width serpentine brightness max_amps on_loss fallback"
+    " crossfade_seconds colour effect speed level from to days at play"
 )
+_WRITTEN_AS_TEXT = "colour", "colour_b", "days", "at", "from", "to"  # whatever the schema makes of them
 _FLAGS = {"true": True, "false": False}
 
 
@@ -47,6 +55,10 @@ def _field(key: str, schema: dict[str, Any]) -> dict[str, Any]:
     if key == "dither":
         choices = ["still", *_FLAGS]
     kind = {"boolean": "flag", "array": "list", "string": "text"}.get(schema.get("type", ""), "value")
+    if key in _WRITTEN_AS_TEXT:
+        kind, schema = "text", {"description": schema["description"]}
+    elif key in ("fallback", "play") and kind == "list":
+        kind = "names"  # one on each line, since a name may hold a comma
     return {
         "kind": kind,
         "choices": choices and list(choices),
@@ -60,6 +72,9 @@ def typed(kind: str, key: str, value: object) -> object:
     """What a field's text stands for in TOML. None, or an empty field, removes the key."""
     if key not in fields(kind):
         raise UsageError(f"there is no key {key[:60]}")
+    if fields(kind)[key]["kind"] == "names" and isinstance(value, str | list):
+        names = [each.strip() for each in value.split("\n") if each.strip()] if isinstance(value, str) else value
+        return names if names[1:] else next(iter(names), None)
     if not isinstance(value, str) or (value and fields(kind)[key]["kind"] == "text"):
         return value
     if fields(kind)[key]["kind"] == "list":

@@ -8,8 +8,10 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from bridge.common.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.hardware.chips import Clocked
+from bridge.patch.chart import EFFECTS
 from bridge.patch.model import DEFAULT_PORTS, MAX_BUFFER_MS, Corner, LossPolicy, MapAddressing, White
-from bridge.patch.reading import values
+from bridge.patch.playback import DAY_S, DAYS, NamedLook
+from bridge.patch.reading import playback_values, values
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.synonyms import suggest
 from bridge.recordings.folder import NAME_RULE
@@ -25,6 +27,10 @@ def _whole(low: int, high: int) -> object:
 
 def _decimal(low: float, high: float) -> object:
     return Field(ge=low, le=high, description=f"a number from {low:g} to {high:g}")
+
+
+def _tables(kind: str) -> object:
+    return Field(description=f"tables, each headed [[{kind}]] in double brackets")
 
 
 _WHOLE, _DECIMAL = BeforeValidator(values.whole), BeforeValidator(values.decimal)
@@ -46,6 +52,19 @@ Order = Annotated[
 ]
 Slot = Annotated[int | None, Field(description='"universe/address", such as "2/17"'), BeforeValidator(values.slot)]
 Entry = Annotated[Corner, Field(description='"top-left", "top-right", "bottom-left" or "bottom-right"'), _WORD]
+Playlist = Annotated[
+    tuple[str, ...],
+    Field(description=f"the name of a look or a recording, or a list of them; a name has {NAME_RULE}"),
+    BeforeValidator(playback_values.names),
+]
+Rgbw = Annotated[
+    tuple[int, ...],
+    Field(description='"#ffb464", or [255, 180, 100] with an optional white'),
+    BeforeValidator(playback_values.colour),
+]
+TimeOfDay = Annotated[
+    int, Field(description='a time of day, such as "18:00"'), BeforeValidator(playback_values.time_of_day)
+]
 Window = Annotated[
     list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2, description="[shortest, longest] in ns")
 ]
@@ -56,6 +75,11 @@ class Table(BaseModel):
 
     model_config = ConfigDict(strict=True, extra="forbid", allow_inf_nan=False, defer_build=True)
     required: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def descriptions(cls) -> dict[str, str | None]:
+        """By key. A key that is one of Python's own words has a field of another name."""
+        return {field.alias or name: field.description for name, field in cls.model_fields.items()}
 
 
 class TopTable(Table):
@@ -72,15 +96,12 @@ class TopTable(Table):
     input: Annotated[dict[str, object], Field(description="one table, headed [input]")] = {}
     web: Annotated[dict[str, object], Field(description="one table, headed [web]")] = {}
     playback: Annotated[dict[str, object], Field(description="one table, headed [playback]")] = {}
-    output: Annotated[
-        list[dict[str, object]], Field(description="tables, each headed [[output]] in double brackets")
-    ] = []
-    segment: Annotated[
-        list[dict[str, object]], Field(description="tables, each headed [[segment]] in double brackets")
-    ] = []
-    supply: Annotated[
-        list[dict[str, object]], Field(description="tables, each headed [[supply]] in double brackets")
-    ] = []
+    output: Annotated[list[dict[str, object]], _tables("output")] = []
+    segment: Annotated[list[dict[str, object]], _tables("segment")] = []
+    supply: Annotated[list[dict[str, object]], _tables("supply")] = []
+    look: Annotated[list[dict[str, object]], _tables("look")] = []
+    schedule: Annotated[list[dict[str, object]], _tables("schedule")] = []
+    timecode: Annotated[list[dict[str, object]], _tables("timecode")] = []
 
 
 class InputTable(Table):
@@ -122,12 +143,53 @@ class WebTable(Table):
 
 class PlaybackTable(Table):
     folder: Annotated[FileName, Field(description="a folder's path")] = "recordings"
-    fallback: Annotated[
-        str, Field(description=f"a recording's name: {NAME_RULE}"), BeforeValidator(values.recording)
-    ] = ""
+    fallback: Playlist = ()
     control: Slot = None
+    crossfade_seconds: Seconds = 0
+    osc_port: Port = 0
+    art_trigger: Flag = False
+    timezone: Annotated[
+        str, Field(description='a time zone, such as "Europe/Berlin"'), BeforeValidator(playback_values.zone)
+    ] = ""
     first_universe: Annotated[int, _whole(1, MAX_UNIVERSE), _WHOLE] = 1
     universe_size: Annotated[int, _whole(1, SLOTS), _WHOLE] = 510
+
+
+class LookTable(Table):
+    required = ("name",)
+    name: Annotated[str, Field(description=NAME_RULE), BeforeValidator(playback_values.name)] = ""
+    colour: Rgbw = NamedLook.colour
+    colour_b: Rgbw = NamedLook.colour_b
+    effect: Annotated[Literal[EFFECTS], Field(description=f"one of {', '.join(EFFECTS)}"), _WORD] = NamedLook.effect  # type: ignore[valid-type]
+    speed: Annotated[int, _whole(0, 255), _WHOLE] = NamedLook.speed
+    size: Annotated[int, _whole(0, 255), _WHOLE] = NamedLook.size
+    level: Share = NamedLook.level
+    outputs: Annotated[list[Name], Field(min_length=1, description="a list of outputs' or segments' names"), _LIST] = []
+    seconds: Annotated[float, _decimal(0.1, DAY_S), _DECIMAL] = NamedLook.seconds
+
+
+class ScheduleTable(Table):
+    required = "from", "to", "play"
+    from_: Annotated[TimeOfDay, Field(alias="from")] = 0
+    to: TimeOfDay = 0
+    days: Annotated[
+        frozenset[int],
+        Field(description='days, such as "mon-fri" or "sat, sun"'),
+        BeforeValidator(playback_values.days),
+    ] = frozenset(range(len(DAYS)))
+    play: Playlist = ()
+
+
+class TimecodeTable(Table):
+    required = "at", "play"
+    at: Annotated[
+        tuple[int, ...],
+        Field(description='hours, minutes, seconds and frames, such as "01:00:00:00"'),
+        BeforeValidator(playback_values.label),
+    ] = ()
+    play: Annotated[
+        str, Field(description=f"a recording's name: {NAME_RULE}"), BeforeValidator(playback_values.name)
+    ] = ""
 
 
 class MappingTable(Table):
@@ -279,18 +341,18 @@ def read_table(kind: type[T], place: Place, faults: Faults) -> T:
     """Report each fault, and return the table without the keys at fault."""
     for key in kind.required:
         if key not in place.values:
-            faults.add(place, key, f"is missing; give {kind.model_fields[key].description}")
+            faults.add(place, key, f"is missing; give {kind.descriptions()[key]}")
     try:
         return kind.model_validate(place.values)
     except ValidationError as error:
         causes = {str(detail["loc"][0]): detail.get("ctx", {}).get("error") for detail in error.errors()}
     for key in sorted(causes, key=list(place.values).index):
-        if key not in kind.model_fields:
+        if key not in kind.descriptions():
             faults.add(place, key, _unknown(key, kind))
         elif isinstance(causes[key], values.Ambiguous):
             faults.add(place, key, str(causes[key]))
         else:
-            faults.add(place, key, f"must be {kind.model_fields[key].description}")
+            faults.add(place, key, f"must be {kind.descriptions()[key]}")
     return kind.model_validate({key: value for key, value in place.values.items() if key not in causes})
 
 
@@ -309,5 +371,5 @@ def _unknown(key: str, kind: type[Table]) -> str:
             return "belongs at the top of the file, above the first table"
         if home := next((title for title, other in _HOMES.items() if key in other.model_fields), None):
             return f"belongs under {home}"
-    meant = suggest(key, kind.model_fields)
-    return "unknown key" + (meant or f"; the keys are {', '.join(kind.model_fields)}")
+    meant = suggest(key, kind.descriptions())
+    return "unknown key" + (meant or f"; the keys are {', '.join(kind.descriptions())}")

@@ -13,7 +13,6 @@ from bridge.common.dmx import MAX_UNIVERSE, SLOTS
 from bridge.common.text import printable
 from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.patch.model import slot_at
-from bridge.recordings.folder import ENDING, is_name
 
 _TRUE = {"true", "yes", "y", "x", "on", "1", "\u2713", "\u2714", "wahr", "ja", "vrai", "oui", "verdadero"}
 _FALSE = {"false", "no", "n", "-", "off", "0", "falsch", "nein", "faux", "non", "falso"}
@@ -121,13 +120,6 @@ def slot(value: object) -> int:
     if found is None:
         raise ValueError
     return slot_at(*found)
-
-
-def recording(value: object) -> str:
-    name = str(value).removesuffix(ENDING) if type(value) in (str, int) else ""
-    if not is_name(name):
-        raise ValueError
-    return name
 
 
 def layout(value: object) -> object:

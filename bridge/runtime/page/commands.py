@@ -70,13 +70,28 @@ class Commands:
 
     def folder(self, until: float) -> Json:
         settings = self._show.patch.playback
-        return {"folder": settings.folder, "fallback": settings.fallback}
+        return {
+            "folder": settings.folder,
+            "fallback": settings.fallback,
+            "looks": [each.name for each in settings.looks],
+        }
 
     def play(self, until: float, name: str, loop: bool) -> None:
         self._recordings().play(name, loop, until)
 
-    def stop_play(self, until: float) -> None:
+    def stop_play(self, until: float) -> Json:
         self._recordings().stop_playing(until)
+        return self._call(self._reporter.holders)
+
+    def looks(self, until: float) -> Json:
+        from bridge.runtime.page import looks  # a node on which nobody opens that tab pays nothing
+
+        return looks.overview(self._show.patch.playback)
+
+    def preview(self, until: float, look: Json | None) -> None:
+        from bridge.runtime.page import looks
+
+        self._recordings().preview(looks.read_look(look) if look else None, until)
 
     def record(self, until: float, name: str) -> Json:
         is_driven = self._recordings().record(name, until)

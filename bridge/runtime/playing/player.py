@@ -1,34 +1,37 @@
 """Reads recordings ahead of the show, on a thread of its own, so that a slow card never holds up the light."""
 
 import contextlib
-import queue
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from bridge.common.errors import BridgeError
 from bridge.recordings import fseq, mounts
 from bridge.recordings.folder import Folder, open_file
 from bridge.show.order import Claim
-from bridge.show.run import Played
+from bridge.show.recording_run import Played
 
 _AHEAD_FRAMES, _AHEAD_BYTES = 64, 4_000_000
 _AHEAD_S = 3.0  # or a still loop would be read a minute ahead, and a new upload would wait for that
 _STILL_MS = 1000  # a frame that repeats the one before is left out, but not for longer than this
+_MOST_READERS = 4  # for a recording that fades out, the one that plays, and the first two of a new list
 _LOOK_S = 1.0  # how often to see whether the file is still there
 
 
-def frames(path: Path, loops: bool) -> Iterator[Played]:
+def frames(path: Path, loops: bool, from_s: float = 0.0) -> Iterator[Played]:
     """Each lap opens the file again, so that a new upload under the same name takes over."""
     at_ms, given = 0, None
     read: dict[fseq.Header, int] = {}  # how many frames the last lap had
     while True:
         with open_file(path) as file:
-            header, count = fseq.read_header(file), 0
+            header = fseq.read_header(file)
             flaw = fseq.flaw(header, min(fseq.frames_stored(file, header), read.get(header, header.frames)))
-            for data in fseq.read_frames(file, header):
+            count = 0 if at_ms else min(int(from_s * 1000 / header.step_ms), header.frames)
+            at_ms += count * header.step_ms
+            for data in fseq.read_from(file, header, count) if count else fseq.read_frames(file, header):
                 is_same = given is not None and (given.data, given.header) == (data, header)
                 if given is None or not is_same or at_ms >= given.at_s * 1000 + _STILL_MS:
                     # The same object, so that the show can see at a glance that nothing has changed.
@@ -43,7 +46,7 @@ def frames(path: Path, loops: bool) -> Iterator[Played]:
 
 
 class Feed:
-    def __init__(self, find: Callable[[], Path], loops: bool, folder: Path | None = None) -> None:
+    def __init__(self, find: Callable[[], Path], loops: bool, folder: Path | None = None, from_s: float = 0.0) -> None:
         self.error: str | None = None
         self.is_removed = False
         self.is_replaced = False
@@ -55,8 +58,9 @@ class Feed:
         self._ready: deque[Played] = deque()
         self._most = _AHEAD_FRAMES
         self._has_room = threading.Event()
-        self._is_closed = False
-        self._shown_s = 0.0
+        self.is_closed = False
+        self._from_s = from_s
+        self._shown_s = from_s
         self._inode: int | None = None
         self._looked_at = 0.0
 
@@ -69,7 +73,7 @@ class Feed:
             self._has_room.set()
 
     def close(self) -> None:
-        self._is_closed = True
+        self.is_closed = True
         self._has_room.set()
 
     def read(self) -> None:
@@ -78,16 +82,16 @@ class Feed:
             path = self._find()
             name = f'"{path.stem}"'
             self._look_at(path)
-            for frame in frames(path, self._loops):
+            for frame in frames(path, self._loops, self._from_s):
                 self._most = min(max(_AHEAD_BYTES // frame.header.frame_bytes, 2), _AHEAD_FRAMES)
                 self._ready.append(frame)
                 self.looks += 1
-                while self._is_ahead(frame) and not self._is_closed:
+                while self._is_ahead(frame) and not self.is_closed:
                     self._has_room.wait(_LOOK_S)
                     self._has_room.clear()
                     self.looks += 1
                     self._look_at(path)
-                if self._is_closed:
+                if self.is_closed:
                     return
         except (BridgeError, OSError) as error:
             if frame:
@@ -119,32 +123,48 @@ def _cause(name: str, error: BridgeError | OSError) -> str:
     return f"{name} {error}" if isinstance(error, fseq.Unplayable) else str(error)
 
 
-class Player:
-    """One thread for each claim, so that no fader, client or hanging stick can make threads without end."""
+class _Readers:
+    """A few threads, so that no fader, client or hanging stick can make threads without end."""
 
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._waiting: list[Feed] = []
+        self._change = threading.Condition()
+        self._count = 0
+        self._idle = 0
+
+    def add(self, feed: Feed) -> None:
+        with self._change:
+            self._waiting = [each for each in self._waiting if not each.is_closed]
+            self._waiting.append(feed)
+            if len(self._waiting) > self._idle and self._count < _MOST_READERS:
+                self._count += 1
+                threading.Thread(target=self._serve, name=self._name, daemon=True).start()
+            self._change.notify()
+
+    def _serve(self) -> None:
+        while True:
+            with self._change:
+                self._idle += 1
+                self._change.wait_for(lambda: self._waiting)
+                self._idle -= 1
+                feed = self._waiting.pop(0)
+            if not feed.is_closed:
+                feed.read()
+
+
+class Player:
     def __init__(self, folder: Callable[[], Path]) -> None:
         self.outside: dict[str, Path] = {}  # by name: files that the command line gave as paths
         self._folder = folder
-        self._waiting: dict[Claim, queue.Queue[Feed]] = {}
+        self._readers = {claim: _Readers(claim.value) for claim in Claim}
 
-    def open(self, claim: Claim, wanted: str | int, loops: bool) -> Feed:
+    def open(self, claim: Claim, wanted: str | int, loops: bool, from_s: float) -> Feed:
         folder = Folder(self._folder())
-        feed = Feed(
-            lambda: folder.numbered(wanted) if isinstance(wanted, int) else self.find(wanted), loops, folder.path
-        )
-        if claim not in self._waiting:
-            self._waiting[claim] = queue.Queue()
-            threading.Thread(target=_serve, args=[self._waiting[claim]], name=claim.value, daemon=True).start()
-        waiting = self._waiting[claim]
-        with waiting.mutex:
-            waiting.queue.clear()
-        waiting.put(feed)
+        find = partial(folder.numbered, wanted) if isinstance(wanted, int) else partial(self.find, wanted)
+        feed = Feed(find, loops, folder.path, from_s)
+        self._readers[claim].add(feed)
         return feed
 
     def find(self, name: str) -> Path:
         return self.outside.get(name) or Folder(self._folder()).file(name)
-
-
-def _serve(waiting: "queue.Queue[Feed]") -> None:
-    while True:
-        waiting.get().read()

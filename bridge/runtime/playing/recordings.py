@@ -9,6 +9,7 @@ from pathlib import Path
 from bridge.common.errors import BridgeError, Conflict, UsageError
 from bridge.engine import Engine
 from bridge.patch.model import Patch
+from bridge.patch.playback import NamedLook
 from bridge.recordings import fseq
 from bridge.recordings.folder import Folder, open_file
 from bridge.runtime.playing.player import Player
@@ -40,7 +41,8 @@ class Recordings:
 
     def play(self, name: str, loops: bool, until: float = math.inf) -> None:
         stops = self._play_stops
-        playable(self.player.find(name), self._engine.patch)
+        if self._engine.patch.playback.look(name) is None:
+            playable(self.player.find(name), self._engine.patch)
 
         def begin(now: float) -> None:
             if stops != self._play_stops:
@@ -48,6 +50,9 @@ class Recordings:
             self._engine.show.use_playback(self.player.open).play(name, loops, now)
 
         self._call(begin, until)
+
+    def preview(self, look: NamedLook | None, until: float) -> None:
+        self._call(lambda now: self._engine.show.use_playback(self.player.open).preview(look, now), until)
 
     def stop_playing(self, until: float) -> None:
         def stop(_: float) -> None:
@@ -62,6 +67,8 @@ class Recordings:
         engine, stops = self._engine, self._record_stops
         if self.recorder and self.recorder.is_running:
             raise Conflict(f'"{self.recorder.name}" is being recorded; stop that first')
+        if engine.patch.playback.look(name):
+            raise Conflict(f'a look is named "{name}"; choose another name')
         with _explained(name, "written"):
             recorder = Recorder(Folder(engine.patch.playback.folder), name, engine.patch.universes)
 

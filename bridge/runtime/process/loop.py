@@ -107,6 +107,8 @@ class Loop:
                     tick_at = woke_at + _TICK_S
                     network.join_again(engine.silent_universes())
                     self._tick(now)
+                    if frames := engine.advance(now):  # the schedule may have moved on
+                        self._bank.submit(frames)
                     self._tell_changes(now)
 
     def _chores(self, ready: list[socket.socket], now: float) -> None:
@@ -121,15 +123,15 @@ class Loop:
                         future.set_result(function(now))
                     except Exception as error:  # the caller's to deal with
                         future.set_exception(error)
-            if frames := self._engine.advance(now):
-                self._bank.submit(frames)
+                    if frames := self._engine.advance(now):  # so that the next call sees what this one has done
+                        self._bank.submit(frames)
         self._network.join(self._engine.groups(now))
 
     def _tell_changes(self, now: float) -> None:
         condition = self._engine.condition(self.fault)
-        for name, listener in self._network.listeners.items():
-            for query in self._engine.protocols[name].changes(condition, now):
-                self._answer(listener, query)
+        for name, protocol in self._engine.protocols.items():
+            for query in protocol.changes(condition, now):
+                self._answer(self._network.listeners[name], query)
 
     def _answer(self, listener: Listener, query: Query) -> None:
         for reply in query.answer(Node(*self._network.addresses(query.interface), self._engine.condition(self.fault))):

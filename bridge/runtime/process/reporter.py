@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from bridge.engine import Engine
 from bridge.history.events import Event
-from bridge.history.history import History
+from bridge.history.history import History, lit_by
 from bridge.machine import running
 from bridge.machine.finding import Finding
 from bridge.machine.health import Sensors
@@ -19,7 +19,7 @@ from bridge.runtime.process.history_file import HistoryFile
 from bridge.runtime.process.launch import Launch
 from bridge.status import snapshot
 from bridge.status.diagnosis import Diagnosis
-from bridge.status.readings import Health, Readings, RecorderReading, WireReading
+from bridge.status.readings import ClockReading, Health, Readings, RecorderReading, WireReading
 from bridge.status.snapshot import Json
 
 log = logging.getLogger(__name__)
@@ -54,6 +54,7 @@ class Reporter:
         self._foreign_packets = 0
         self._filtered_packets = 0
         self._card_fault = ""
+        self.clock: ClockReading | None = None
         self._logged: set[tuple[str, str]] = set()  # the codes and subjects of faults whose end the log awaits
 
     def readings(self, now: float) -> Readings:
@@ -79,6 +80,7 @@ class Reporter:
             recorder=self.read_recorder(now),
             is_idle=state.is_idle,
             health=self._health,
+            clock=self.clock,
             card_fault=self._card_fault or None,
         )
 
@@ -121,6 +123,16 @@ class Reporter:
             wire.is_stalled()
         frames = [self._bank.lines[name][1].shown or b"" for name in self._engine.renderer.chains]
         return {"frames": frames, "reloads": self._state.reloads}
+
+    def holders(self, now: float) -> Json:
+        """Who has the lights."""
+        engine = self._engine
+        showing = {each.name: engine.show.holder(each, now).showing for each in engine.patch.outputs}
+        return {
+            "playing": snapshot.playing(engine, now),
+            "showing": showing,
+            "message": f"The lights are with {lit_by(engine, now)}.",
+        }
 
     def past(self, now: float) -> Json:
         return {"events": self.history.events.view(now, time.time()), "trend": self.history.trend.view(now)}

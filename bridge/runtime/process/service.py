@@ -28,9 +28,10 @@ from bridge.runtime.process.loop import Loop
 from bridge.runtime.process.reporter import PatchState, Reporter
 from bridge.runtime.process.standby import Standby
 from bridge.runtime.process.watcher import Watcher
-from bridge.status.readings import Readings
+from bridge.status.readings import ClockReading, Readings
 
 if TYPE_CHECKING:
+    from bridge.machine.wall_clock import Trust
     from bridge.runtime.editing.patch_file import PatchFile
     from bridge.runtime.playing.recordings import Recordings
 
@@ -49,7 +50,8 @@ class Service:
         plans: list[WirePlan] = []
         if not standby:
             plans, self.state.findings = launch.plan(patch)
-        self.network = Network(patch.input)  # before the hardware: a second bridge must not disturb the first
+        # Before the hardware: a second bridge must not disturb the first.
+        self.network = Network(patch.input, patch.playback.osc_port)
         try:
             self.bank = Bank(plans, launch.simulate, lambda: system.go_real_time(system.WIRE_PRIORITY))
         except BridgeError:
@@ -70,6 +72,7 @@ class Service:
         self._on_trial: tuple[Patch, float] | None = None  # a reloaded patch, and when it may count as having worked
         self._recordings: Recordings | None = None
         self._making_recordings = threading.Lock()
+        self._trust: Trust | None = None
         self._prepare_playback(patch)
         if standby:
             self.reject(standby.fault)
@@ -138,10 +141,21 @@ class Service:
         return PatchFile(self.launch, lambda: self.engine.patch, self._watcher.reload_now)
 
     def _prepare_playback(self, patch: Patch) -> None:
-        if patch.playback.fallback or patch.playback.control is not None:
+        if patch.playback.plays_unasked:
             self.engine.show.use_playback(self.recordings().player.open)
+        self._tell_time(time.monotonic())
+
+    def _tell_time(self, now: float) -> None:
+        settings, playback = self.engine.patch.playback, self.engine.show.playback
+        if settings.schedule and playback:
+            from bridge.machine import wall_clock  # only a schedule needs the time of day
+
+            playback.set_time(wall_clock.week_seconds(wall_clock.local_time(settings.timezone, time.time())))
+            self._trust = self._trust or wall_clock.Trust()
+            self.reporter.clock = ClockReading(self._trust.is_kept(now))
 
     def _tick(self, now: float) -> None:
+        self._tell_time(now)
         readings = self.reporter.look(now)
         self.loop.fault = self.reporter.diagnosis.worst()
         wires = readings.wires.values()
@@ -197,10 +211,13 @@ class Service:
         running = self.engine.patch
         fixed = {key: getattr(running.input, key) for key in _FIXED_INPUT_KEYS}
         waiting = [f"[input] {key}" for key, value in fixed.items() if getattr(patch.input, key) != value]
+        if patch.playback.osc_port != running.playback.osc_port:
+            waiting.append("[playback] osc_port")
         self._on_trial = None if waiting else (patch, now + _TRIAL_S)  # only a start can try new ports
         if patch.web != running.web:
             waiting.append("[web]")
         applied = replace(patch, input=replace(patch.input, **fixed), web=running.web)
+        applied = replace(applied, playback=replace(patch.playback, osc_port=running.playback.osc_port))
         self.bank.repatch(plans)
         self.engine.repatch(applied, frame_times(plans), now)
         self._prepare_playback(patch)

@@ -1,9 +1,14 @@
 // The patch's forms. Their fields come from the bridge's schema; this file knows only a few keys by name.
 import { button, fill, make } from "./dom.js";
 
-const LABELS = { gpio: "Pin", max_amps: "Current limit, amps", on_loss: "On signal loss", buffer_ms: "Buffer, ms", width: "Matrix width", address: "First address", fixture: "Effects control at" };
-const PLACEHOLDERS = { address: "1", universe: "follows on", max_amps: "none", width: "not a matrix", fixture: "none, or as 9/1" };
+const LABELS = { gpio: "Pin", max_amps: "Current limit, amps", on_loss: "On signal loss", buffer_ms: "Buffer, ms", osc_port: "OSC port", art_trigger: "Obey ArtTrigger", width: "Matrix width", address: "First address", fixture: "Effects control at" };
+const PLACEHOLDERS = { address: "1", universe: "follows on", max_amps: "none", width: "not a matrix", fixture: "none, or as 9/1", days: "every day", timezone: "as Europe/Berlin", osc_port: "off" };
 const TITLES = { "": "Show", input: "Input", playback: "Playback" };
+const LISTS = {
+  look: { title: "Looks", one: "look", first: { name: "New look" } },
+  schedule: { title: "Schedule", one: "entry", first: { from: "18:00", to: "23:00" } },
+  timecode: { title: "Timecode", one: "cue", first: { at: "01:00:00:00" } },
+};
 const MOST_IN_TITLE = 3;
 const opened = new Set();
 let slots = [];
@@ -23,7 +28,8 @@ export function buildForms(latest, change) {
   const settings = () => Object.entries(TITLES).flatMap(([table, title]) => [make("h3", "", title), form(latest, change, table, 0)]);
   return [
     make("div", "card", make("h2", "", "Outputs"), ...outputs, button("Add an output", () => addOutput(latest(), change))),
-    make("div", "card", section("settings", "Name, network, signal loss and playback", settings)),
+    make("div", "card", section("settings", "Name, network, signal loss and playback", settings),
+      ...Object.entries(LISTS).map(([table, { title }]) => section(table, title, () => listForms(latest, change, table)))),
   ];
 }
 
@@ -84,6 +90,15 @@ function outputForm(latest, change, index) {
     make("div", "row",
       button("Add a segment", () => change({ add: "segment", set: { output: name(), pixels: reported(latest(), index)?.dark_pixels || 10 } })),
       button("Remove this output", () => { opened.clear(); change({ table: "output", index, remove: true }); })),
+  ];
+}
+
+function listForms(latest, change, table) {
+  const { one, first } = LISTS[table];
+  return [
+    ...latest().written[table].map((_, index) => make("div", "segment", form(latest, change, table, index),
+      button(`Remove ${one} ${index + 1}`, () => change({ table, index, remove: true })))),
+    button(`Add ${one}`, () => change({ add: table, set: first })),
   ];
 }
 
@@ -158,9 +173,11 @@ function flagInput(value, spec, set) {
   return input;
 }
 
-function textInput(key, value, { choices, allowed, default: usual, is_decimal: isDecimal }, set) {
-  const input = make(choices ? "select" : "input");
-  if (choices) {
+function textInput(key, value, { kind, choices, allowed, default: usual, is_decimal: isDecimal }, set) {
+  const input = make(kind === "names" ? "textarea" : choices ? "select" : "input");
+  if (kind === "names") {
+    Object.assign(input, { value: [value ?? []].flat().join("\n"), placeholder: "one name on each line", rows: 2, spellcheck: false });
+  } else if (choices) {
     const known = value === undefined || choices.some((each) => same(each, value));
     input.append(new Option(usual ? `Default: ${usual}` : "Default", ""), ...[...choices, ...known ? [] : [value]].map((each) => new Option(each, each, false, same(each, value))));
   } else {

@@ -2,6 +2,7 @@ import { showAccess } from "./api.js";
 import { byId, bytes, fill } from "./dom.js";
 import { showHints } from "./hints.js";
 import { showHistory } from "./history.js";
+import { buildLookTargets, listLooks, showLooks } from "./looks.js";
 import { buildOutputs, outputsOnScreen, pointedUniverses, showOutputs, showPictures } from "./outputs.js";
 import { openPatch } from "./patch.js";
 import { listRecordings, showRecordings } from "./recordings.js";
@@ -36,11 +37,14 @@ async function refresh() {
       if (layout.reloads !== status.reloads) return POLL_MS;
       buildOutputs(status.outputs, layout.outputs);
       buildTargets(status.outputs, layout.outputs);
+      buildLookTargets(status.outputs, layout.outputs);
       if (location.hash.startsWith("#patch")) openPatch();
+      if (location.hash === "#looks") listLooks();
+      if (location.hash === "#recordings") listRecordings();
     }
     [builtFor, uptime] = [status.reloads, status.uptime_s];
     showStatus(status);
-    for (const show of [showAccess, showHints, showOutputs, showTests, showRecordings]) show(view);
+    for (const show of [showAccess, showHints, showOutputs, showTests, showLooks, showRecordings]) show(view);
     showUniverses(status.universes, levels);
     showHistory();
   }
@@ -55,11 +59,11 @@ function showState(text, tone) {
 }
 
 // With no fault to tell, the light itself decides.
-function lightState(outputs) {
+function lightState(outputs, isScheduled) {
   const count = (some, word) => (some.length === outputs.length ? word : `${some.length} of ${outputs.length} ${word.toLowerCase()}`);
   const dark = outputs.filter((each) => each.light === "dark" && each.showing !== "test");
   const held = outputs.filter((each) => each.light !== "dark" && each.reason);
-  if (outputs.every((each) => each.showing === "nothing")) return ["Waiting for a desk", ""];
+  if (outputs.every((each) => each.showing === "nothing")) return [isScheduled ? "Off by schedule" : "Waiting for a desk", ""];
   if (held.length) return [count(held, "Held"), "info"];
   return dark.length ? [count(dark, "Dark"), "info"] : ["All well", "good"];
 }
@@ -71,7 +75,7 @@ function showStatus(status) {
   const has = (level) => status.hints.some((hint) => hint.level === level);
   if (has("error")) showState("Fault", "error");
   else if (has("warning") || status.machine.length) showState("Needs a look", "warning");
-  else showState(...lightState(status.outputs));
+  else showState(...lightState(status.outputs, status.off_hours));
   const unused = Object.entries(status.dropped).filter(([, count]) => count);
   fill(byId("counts"), [
     `${status.packets.sacn} sACN and ${status.packets.artnet} Art-Net packets`,
@@ -93,18 +97,19 @@ function showAge() {
 
 function showView() {
   const [place, output] = location.hash.slice(1).split("/");
-  const view = ["recordings", "history", "patch"].includes(place) ? place : "outputs";
+  const view = ["looks", "recordings", "history", "patch"].includes(place) ? place : "outputs";
   for (const each of document.querySelectorAll("[data-view]")) each.hidden = each.dataset.view !== view;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === `#${place === "tests" && byId("to-tests").offsetParent ? place : view}` ? "page" : null;
   if (place === "tests") byId("tests").scrollIntoView();
   else scrollTo(0, 0);
+  if (view === "looks") listLooks();
   if (view === "recordings") listRecordings();
   if (view === "history") showHistory(true);
   if (view === "patch") openPatch(output && decodeURIComponent(output));
 }
 
 addEventListener("hashchange", showView);
-addEventListener("unlocked", () => /^#(patch|recordings)/.test(location.hash) && showView());
+addEventListener("unlocked", () => /^#(patch|looks|recordings)/.test(location.hash) && showView());
 showView();
 setInterval(showAge, 250);
 for (;;) {

@@ -1,17 +1,23 @@
 import { call, download } from "./api.js";
-import { button, byId, fill, make, say, sentence, tag } from "./dom.js";
+import { byId, fill, make, say, sentence } from "./dom.js";
+import { action, fallbackButtons, fallbackTag, item } from "./fallback.js";
 
-const REASONS = { asked: "over the desk", control: "as the desk chose", fallback: "while no desk drives" };
+const REASONS = { preview: "over the desk", asked: "over the desk", timecode: "to timecode", schedule: "by the schedule", control: "as the desk chose", fallback: "while no desk drives" };
 const pathOf = (name) => `api/recordings/${encodeURIComponent(name)}`;
 const clock = (seconds) => `${Math.floor(seconds / 60)}:${String(Math.floor(seconds % 60)).padStart(2, "0")}`;
 let listedFor;
+let mayEdit = false;
 
-export function showRecordings({ status: { playing, recording }, control }) {
+export function showRecordings({ status: { playing, recording }, control, may }) {
+  if (may.edit !== mayEdit) listedFor = null;
+  mayEdit = may.edit;
   byId("recordings-controls").disabled = control === "read-only";
   byId("playing").hidden = !playing;
-  byId("stop-playing").hidden = playing?.reason !== "asked" || control === "read-only";
+  byId("stop-playing").hidden = !["asked", "preview"].includes(playing?.reason) || control === "read-only";
   if (playing) {
-    fill(byId("playing-text"), `Playing “${playing.name}” ${REASONS[playing.reason]}: ${clock(playing.seconds)} of ${clock(playing.length_s)}`);
+    const what = playing.reason === "preview" ? "Trying a look" : `Playing “${playing.name}”`;
+    const progress = playing.kind === "look" ? "" : `: ${clock(playing.seconds)} of ${clock(playing.length_s)}`;
+    fill(byId("playing-text"), `${what} ${REASONS[playing.reason]}${progress}`);
   }
   byId("recording").hidden = !recording;
   if (recording) fill(byId("recording-text"), `Recording “${recording.name}”: ${clock(recording.seconds)}`);
@@ -22,18 +28,20 @@ export function showRecordings({ status: { playing, recording }, control }) {
 export async function listRecordings() {
   const answer = await call("GET", "api/recordings");
   if (!answer.ok) return fill(byId("recording-list"), make("li", "quiet", answer.status === 401 ? "Enter the token above to see the recordings." : answer.error));
-  const { recordings, fallback } = await answer.reply.json();
-  byId("recording-list").replaceChildren(...recordings.length ? recordings.map((each) => row(each, each.name.normalize() === fallback?.normalize())) : [make("li", "quiet", "There are none yet.")]);
+  const { recordings, fallback_list: fallback } = await answer.reply.json();
+  byId("recording-list").replaceChildren(...recordings.length ? recordings.map((each) => row(each, fallback)) : [make("li", "quiet", "There are none yet.")]);
 }
 
-function row({ name, seconds, bytes, error }, isFallback) {
-  const warning = isFallback ? " It is the fallback, so nothing will play while no desk drives." : "";
+function row({ name, seconds, bytes, error }, fallback) {
+  const mark = fallbackTag(name, fallback);
+  const warning = mark && fallback.length === 1 ? " It is the fallback, so nothing will play while no desk drives." : "";
   const about = error ?? `${clock(seconds)} · ${(bytes / 1e6).toFixed(1)} MB`;
-  const action = (text, act) => Object.assign(button(text, act), { ariaLabel: `${text} ${name}` });
-  return make("li", "", make("span", "", name, " ", isFallback && tag("Fallback"), " ", make("span", "quiet", about)), make("span", "buttons",
-    action("Play", () => tell(call("POST", "api/play", { name, loop: byId("loop").checked }))),
-    action("Download", () => tell(download(pathOf(name), `${name}.fseq`))),
-    action("Remove", () => confirm(`Remove “${name}” for good?${warning}`) && tell(call("DELETE", pathOf(name)), true))));
+  return item([name, " ", mark, " ", make("span", "quiet", about)], [
+    action("Play", name, () => tell(call("POST", "api/play", { name, loop: byId("loop").checked }))),
+    ...mayEdit ? fallbackButtons(name, fallback) : [],
+    action("Download", name, () => tell(download(pathOf(name), `${name}.fseq`))),
+    action("Remove", name, () => confirm(`Remove “${name}” for good?${warning}`) && tell(call("DELETE", pathOf(name)), true)),
+  ]);
 }
 
 async function tell(asked, relists = false) {
