@@ -101,7 +101,7 @@ class Chain:
         self.is_on_beat = blended is not None
         self.was_lit = self.was_lit or self._is_lit()
         fade = None if self.output.on_loss == "hold" else self._fade(self.lost_at(), now)
-        adjust = partial(self._adjust, self.levels, now) if self.fixtures else None
+        adjust = partial(self._adjust, self.fixtures, self.levels, now) if self.fixtures else None
         if blended is None:
             picture = self.curve.picture(self.levels.slots, fade, adjust)
         else:
@@ -120,9 +120,11 @@ class Chain:
             self._again(now, _FASTEST_REDRAW_S)
         return picture, data
 
-    def picture_of(self, levels: MergedLevels, fade: Picture | None, now: float) -> Picture:
+    def picture_of(self, fixtures: "list[Fixture]", levels: MergedLevels, fade: Picture | None, now: float) -> Picture:
         """From other levels than those that it follows."""
-        return self.curve.picture(levels.slots, fade, partial(self._adjust, levels, now) if self.fixtures else None)
+        return self.curve.picture(
+            levels.slots, fade, partial(self._adjust, fixtures, levels, now) if fixtures else None
+        )
 
     def loss_fade(self, levels: MergedLevels, now: float) -> Picture | None:
         return None if self.output.on_loss == "hold" else self._fade(levels.lost_at.take(self.gather.coarse), now)
@@ -141,14 +143,14 @@ class Chain:
         has_block = any(any(each.block(desks)) and not desks.is_leftover[each.at] for each in self.fixtures)
         return has_block or bool(desks.slots.take(places)[~desks.is_leftover.take(places)].any())
 
-    def _adjust(self, levels: MergedLevels, now: float, values: Picture) -> None:
+    def _adjust(self, fixtures: "list[Fixture]", levels: MergedLevels, now: float, values: Picture) -> None:
         def fade(lost_at: float) -> float:
             found = (
                 None if self.output.on_loss == "hold" or lost_at == math.inf else self._fade(np.array([lost_at]), now)
             )
             return 1.0 if found is None else float(found[0])
 
-        for fixture in self.fixtures:
+        for fixture in fixtures:
             self.is_on_beat |= fixture.draw(values, levels, fade, self.beat_s, now)
 
     def _again(self, now: float, interval_s: float) -> None:

@@ -1,5 +1,6 @@
 """A segment that is run from a control block: its effect, mixed with its pixel data, under its dimmer and strobe."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 
@@ -52,6 +53,12 @@ class Fixture:
         self._slot = segment.fixture
         self._phases = phases
         self._painter = Painter(output, segment)
+
+    def kept(self) -> "Fixture":
+        """A copy whose effect runs on at today's speed, whatever levels come next."""
+        kept = copy.copy(self)
+        kept._phases = copy.deepcopy(self._phases)
+        return kept
 
     def block(self, levels: MergedLevels) -> Block:
         return Block._make(levels.slots.data[self.at : self.at + BLOCK_SLOTS])

@@ -66,15 +66,13 @@ class Scenes:
         return places
 
     def _old(self, leaving: Leaving, now: float) -> Callable[[float], Picture]:
-        """What fades out goes on moving, unless it is itself a mix, or is drawn by fixtures that have new levels."""
+        """What fades out goes on moving, unless it is itself a mix."""
         chain, (levels, looks) = self._chain, leaving.scene
         if (mixed := self._mixed) is not None:
             return lambda _: mixed
         fade = chain.loss_fade(levels, now)
-        if chain.fixtures:
-            still = chain.picture_of(levels, fade, now)
-            return lambda at: self._lay(looks, still.copy(), at)
-        return lambda at: self._lay(looks, chain.picture_of(levels, fade, at), at)
+        fixtures = [each.kept() for each in chain.fixtures]
+        return lambda at: self._lay(looks, chain.picture_of(fixtures, levels, fade, at), at)
 
     def _lay(self, looks: Sequence[LookRun], picture: Picture, now: float) -> Picture:
         chain, output = self._chain, self._chain.output

@@ -52,6 +52,7 @@ class Smoother:
         self._paces: WeakKeyDictionary[Hashable, Pace] = before._paces if before else WeakKeyDictionary()
         self._desks: list[Hashable] = []  # those that have sent a frame since the last look
         self._played: object = None
+        self._runs = show.runs
         self._drawn: tuple[float, Levels] | None = None
 
     def note(self, frame: Frame) -> None:
@@ -70,10 +71,11 @@ class Smoother:
         self._desks, self._drawn = [], None
         if self._blend is None:  # nobody knows what the strips showed before
             self._blend = Blend(levels, self._starts[:-1])
-        elif timing is None:
+        elif timing is None or self._show.runs != self._runs:  # the old levels may have lain hidden under a look
             self._blend.jump(levels)
         else:
             self._blend.change(levels, *timing)
+        self._runs = self._show.runs
         if len(self._controls):
             self._snap_with_controls(self._blend)
 

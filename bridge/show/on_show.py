@@ -73,13 +73,18 @@ class OnShow:
     def recording(self) -> RecordingRun | None:
         return recording_in(self.runs)
 
-    def repatch(self, patch: Patch, now: float) -> None:
+    def repatch(self, patch: Patch) -> None:
         self._patch = patch
         self._layer = Layer(patch, self._merger)
-        self._let_go(now)
-        self.scene = self._scene(self.runs, self._layer)
-        if recording := recording_in(self.runs):
-            self._lay(recording, self._layer, True)
+        self.scene = self._rebuilt(self.runs, self._layer)
+        if leaving := self.leaving:
+            leaving.layer = self._layer if recording_in(leaving.runs) is self.recording else Layer(patch, self._merger)
+            leaving.scene = self._rebuilt(leaving.runs, leaving.layer)
+
+    def _rebuilt(self, runs: Runs, layer: Layer) -> Scene:
+        if recording := recording_in(runs):
+            self._lay(recording, layer, True)
+        return self._scene(runs, layer)
 
     def show(self, runs: Runs, desks_changed: bool, is_driven: bool, now: float) -> bool:
         """Returns whether what is to be shown has changed."""
@@ -106,7 +111,8 @@ class OnShow:
         before, layer = self.runs, self._layer
         self.runs = runs
         self._note_turn(before, now)
-        seconds = self._patch.playback.crossfade_seconds
+        is_tried = any(each.claim is Claim.PREVIEW for each in runs)  # whoever moves the controls must see it at once
+        seconds = 0.0 if is_tried else self._patch.playback.crossfade_seconds
         if not runs:
             layer.hand_back(now + HANDOVER_S if is_driven else now)
         if _is_seek(before, runs):
@@ -118,7 +124,7 @@ class OnShow:
             if recording_in(before) not in (None, recording_in(runs)) and self.leaving.ends_at > now:
                 self._layer = Layer(self._patch, self._merger)
         if recording := recording_in(runs):
-            recording.hold(seconds > 0)
+            recording.hold(self._patch.playback.crossfade_seconds > 0)
         else:
             self._layer.forget()
         self.scene = self._scene(runs, self._layer)

@@ -70,7 +70,7 @@ class Playback:
         self._patch = patch
         for row in filter(None, (*self.rows.values(), self._asked_before)):
             row.repatch(patch, now)
-        self.on_show.repatch(patch, now)
+        self.on_show.repatch(patch)
         self.due_at = -math.inf
 
     def play(self, wanted: str | int, loops: bool, now: float) -> None:
@@ -146,7 +146,9 @@ class Playback:
     def show(self, runs: Runs, desks_changed: bool, is_driven: bool, now: float) -> bool:
         """Returns whether what is to be shown has changed."""
         for run in runs:
-            run.intensity = self.level * (self.control.intensity if run.claim is Claim.CONTROL else 1.0)
+            run.intensity = {Claim.PREVIEW: 1.0, Claim.CONTROL: self.level * self.control.intensity}.get(
+                run.claim, self.level
+            )
             run.was_raised = run.was_raised or run.intensity > 0
         is_new = self.on_show.show(runs, desks_changed, is_driven, now)
         preview_until = self._preview_until if self._preview else math.inf

@@ -39,7 +39,7 @@ def _why_undriven(engine: Engine, output: Output, claim: Claim | None, showing: 
         is_silent = all(engine.is_silent(stream, now) for stream in engine.show.desks_on(output))
         return f"{'Its signal' if is_silent else 'Sync from the desk'} has stopped, so the last picture stays."
     if claim is Claim.OFF_HOURS:
-        return "No desk drives it, and the schedule has nothing to play at this time."
+        return "No desk drives it, and the schedule has nothing that can play at this time."
     cause = "No desk has sent its universes" if claim is None else "No desk drives it any longer"
     if run := engine.show.playing:
         cause += f', and the {run.kind} "{run.name}" does not hold its pixels'
@@ -56,7 +56,7 @@ def _why_dark(engine: Engine, chain: Chain, claim: Claim | None, run: Run | None
     if claim in (Claim.LOCATE, Claim.TEST):
         return "The test pattern is dark at the moment."
     playback = engine.show.playback
-    if run and playback and not playback.level:
+    if run and playback and not (playback.level or run.intensity):
         return "A console has set the level to 0 by OSC."
     if run and not run.intensity:
         return f"The desk has chosen a {run.kind}, and set its intensity to 0."

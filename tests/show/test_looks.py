@@ -190,3 +190,31 @@ def test_a_crossfade_that_is_interrupted_goes_on_from_where_it_is(playing):
 def test_a_missing_desk_is_no_fault_while_a_look_plays(playing):
     sim = playing(ONE + look("a", 7), fallback="a")
     assert "A look plays meanwhile" in sim.hints(seconds=8)["no_data"] and levels(sim) == {"no_data": "info"}
+
+
+def test_smooth_does_not_blend_from_levels_that_a_look_has_hidden(playing):
+    sim = playing(output(pixels=2, smooth=True) + look("a", 200, seconds=1), {"r": still(200)}, fallback=["a", "r"])
+    sim.wait(5)
+    assert levels_seen(sim) == [{200}]
+
+
+def test_a_fixture_moves_while_it_fades_out_and_a_reload_does_not_end_the_fade(playing):
+    patch = fixture(20) + look("a", 0)
+    sim = playing(patch, crossfade_seconds=4)
+    send = lambda: sim.sacn(1, block("chase", speed=100, size=40))
+    sim.stream(1, send)
+    sim.playback.play("a", False, sim.now)
+    sim.stream(1, send)
+    sim.repatch(patch + table("[playback]", folder=".", crossfade_seconds=4))
+    sim.stream(1, send)
+    frames = [frame for at, frame in sim.frames["chain"] if at > 2.1]
+    assert len({frame[::3].index(max(frame[::3])) for frame in frames}) > 10
+    assert max(sim.shown()) == pytest.approx(128, abs=4)
+
+
+def test_a_look_that_is_tried_shows_at_once_and_in_full(playing):
+    sim = playing(ONE + look("a", 7), fallback="a", crossfade_seconds=10)
+    sim.playback.set_level(0.1)
+    sim.playback.preview(NamedLook("p"), sim.now)
+    sim.step()
+    assert set(sim.shown()) == {255}

@@ -81,7 +81,7 @@ def _dimmed(engine: Engine, playback: "Playback", run: "Run") -> Iterator[Hint]:
     control = engine.patch.playback.control
     # Once it has been up, zero is a blackout that somebody meant.
     level: Literal["info", "warning"] = "info" if run.was_raised else "warning"
-    if not playback.level:
+    if not (playback.level or run.intensity):
         message = f'A console has set the level to 0, so "{run.name}" plays as black.'
         yield Hint("held_dark", "level", level, message, "Send `/pixelbridge/level 1`.")
     elif control is not None and not run.intensity:
