@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import bridge_alone, contenders, light, networks, timecode
+from benchmarks import bridge_alone, contenders, light, networks, nodes, timecode
 from tests.rig import lan
 
 _COLUMNS = {
@@ -46,7 +46,10 @@ def plot(results, path):
 
 
 def main():
-    parts = {part.__name__: part for part in (contenders.full_pi5, *light.PARTS, *bridge_alone.PARTS, *timecode.PARTS)}
+    parts = {
+        part.__name__: part
+        for part in (contenders.full_pi5, *light.PARTS, *bridge_alone.PARTS, *timecode.PARTS, *nodes.PARTS)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=10, help="the length of one trial")
     parser.add_argument("--only", choices=["compare", "networks", *parts])

@@ -8,10 +8,13 @@ import json
 import socket
 import struct
 import zipfile
+from pathlib import Path
 from unittest import mock
 
 import openpyxl
 
+from bridge.backup.restore import Restore
+from bridge.backup.target import confinement_at
 from bridge.common.errors import UsageError
 from bridge.export.sheet import sheet as export_sheet
 from bridge.install import boot
@@ -31,6 +34,7 @@ from bridge.recordings import fseq
 from bridge.show.coverage import Coverage
 from bridge.status import snapshot
 from bridge.status.report import report
+from bridge.web import discovery
 from tests.rig import desk
 from tests.rig.feeds import use_files
 from tests.rig.node import output, table
@@ -177,6 +181,17 @@ def _recordings(folder):
     return run
 
 
+def _backups(folder):
+    def run(data):
+        discovery.decode(data)
+        (folder / "b.zip").write_bytes(data)
+        target = folder / "spare/patch.toml"
+        with contextlib.suppress(UsageError), Restore(folder / "b.zip", target, confinement_at(target)) as restore:
+            assert restore.show.outputs
+
+    return run
+
+
 _SACN = [
     desk.sacn(1, b"\1" * 9, 1),
     desk.sacn(2, b"\1" * 9, 2, sync=5, source=2),
@@ -211,6 +226,7 @@ _CUES = [
     desk.osc_bundle(desk.osc("/pixelbridge/level", 0.5), desk.osc_bundle(desk.osc("/pixelbridge/locate", True, ...))),
     desk.osc("/pixelbridge/stop"),
 ]
+_ANSWER = discovery.Answer("1", "left", "pi", "Gala", "1", "ok", None, "", 8080, ["left"])
 
 # By name: a maker of the function to feed, and inputs to start from.
 TARGETS = {
@@ -241,6 +257,7 @@ TARGETS = {
             sequence(counting(2, 512), kind="zstd").replace(b"spabc", b"pu3-3"),
         ],
     ),
+    "backup": (_backups, [(Path(__file__).parent / "promises/stored/backup-1.zip").read_bytes(), _ANSWER.encode()]),
     "sheet": (lambda folder: _files(folder, "spreadsheet.csv"), [(EXAMPLES / "spreadsheet.csv").read_bytes()]),
     "map": (
         lambda folder: _files(folder, "star.csv", "shapes.toml"),

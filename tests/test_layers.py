@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "bridge"
 FLOW = ["protocols", "streams", "frames", "merge", "show", "render"]
 PURE = ["__init__", "common", "hardware", "recordings", "patch", *FLOW, "engine", "status", "history", "export"]
-LAYERS = [*PURE, "machine", "network", "outputs", "web", "runtime", "install", "cli", "__main__"]
+LAYERS = [*PURE, "machine", "network", "outputs", "backup", "web", "runtime", "install", "cli", "__main__"]
 IMPURE = {"socket", "select", "threading", "time", "datetime", "asyncio", "subprocess", "random"}
 
 
@@ -32,7 +32,9 @@ def test_every_part_has_a_layer():
 def test_imports_go_one_way(layer):
     used = {parts[1] for parts in imports(layer) if parts[0] == "bridge"} - {"__version__"}
     assert used <= (
-        {"web", "common", "recordings", "machine"} if layer == "web" else set(LAYERS[: LAYERS.index(layer) + 1])
+        {"web", "common", "recordings", "machine", "backup"}
+        if layer == "web"
+        else set(LAYERS[: LAYERS.index(layer) + 1])
     )
 
 

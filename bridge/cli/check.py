@@ -130,6 +130,7 @@ def _traits(segment: Json, output: Json) -> str:
     traits += [f"groups of {segment['group']}"] * (segment["group"] > 1)
     traits += [f"rotated by {segment['rotate']}"] * bool(segment["rotate"])
     traits += [f"{segment['pixels_per_universe']} to a universe"] * bool(segment["pixels_per_universe"])
+    traits += [f"{key} {segment[key]}" for key in ("skip", "missing") if segment[key]]
     if segment["width"]:
         traits.append(_shape(segment))
     if segment["dimmer"]:

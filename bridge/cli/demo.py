@@ -1,9 +1,10 @@
 import contextlib
 import logging
 import socket
+import tempfile
 import threading
 from argparse import Namespace
-from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from rich.console import Console, Group
@@ -15,7 +16,7 @@ from bridge.cli.foreground import run_beside
 from bridge.cli.log import logging_from
 from bridge.cli.pace import beats
 from bridge.patch.load import load
-from bridge.patch.model import BUDGET_FPS
+from bridge.patch.model import BUDGET_FPS, DEFAULT_PORTS
 from bridge.patch.reading.profiles import PROFILES
 from bridge.runtime.page.host import WebHost
 from bridge.runtime.process.launch import Launch
@@ -24,19 +25,26 @@ from bridge.show.patterns import Pattern
 from bridge.status.snapshot import Json
 
 _LOOPBACK = "127.0.0.1"
-_COLUMNS = 64
+_COLUMNS, _ROWS = 64, 16
 
 
 def main(args: Namespace) -> None:
-    launch = Launch(None, simulate=True, web=args.web)
-    patch = launch.adapt(load(PROFILES / "patches" / "demo.toml"))
-    free = {key: _free_port(getattr(patch.input, key)) for key in ("artnet_port", "sacn_port")}
-    patch = replace(patch, input=replace(patch.input, **free))  # type: ignore[arg-type]
-    with logging_from(logging.WARNING):
-        service = Service(launch, patch)
+    with tempfile.TemporaryDirectory(prefix="pixelbridge-demo-") as folder, logging_from(logging.WARNING):
+        launch = Launch(_own_copy(Path(folder)), simulate=True, web=args.web)
+        service = Service(launch, launch.adapt(load(Path(folder, "demo.toml"))))
         with service.started(), service.page() as web:
             threading.Thread(target=_play, args=[service], daemon=True).start()
             run_beside(service, lambda: _show(service, web, args.seconds))
+
+
+def _own_copy(folder: Path) -> Path:
+    """For the page to edit."""
+    text = (PROFILES / "patches" / "demo.toml").read_text()
+    for protocol in ("artnet", "sacn"):
+        if (port := _free_port(DEFAULT_PORTS[protocol])) != DEFAULT_PORTS[protocol]:
+            text = text.replace("[input]\n", f"[input]\n{protocol}_port = {port}\n")
+    (folder / "demo.toml").write_text(text)
+    return folder / "demo.toml"
 
 
 def _free_port(wanted: int) -> int:
@@ -83,7 +91,14 @@ def _caption(view: Json, web: WebHost) -> str:
 def _picture(view: Json) -> Text:
     """The chain folded into rows, two to a line of text."""
     output = view["status"]["outputs"][0]
-    wire = np.frombuffer(view["frames"][0] or bytes(output["pixels"] * 3), np.uint8).reshape(-1, 2, _COLUMNS, 3)
+    shown = np.frombuffer(view["frames"][0] or b"", np.uint8)
+    pixels = np.zeros((_ROWS * _COLUMNS, len(output["order"])), np.uint8)
+    if len(shown) and not len(shown) % (
+        output["pixels"] * len(output["order"])
+    ):  # the page may have changed the chain's length and chip
+        given = shown.reshape(output["pixels"], len(output["order"]), -1)[: len(pixels), :, 0]
+        pixels[: len(given)] = given
+    wire = pixels.reshape(-1, 2, _COLUMNS, len(output["order"]))
     text = Text(no_wrap=True, overflow="crop")
     for upper, lower in wire[..., [output["order"].index(colour) for colour in "rgb"]]:
         for top, bottom in zip(upper, lower, strict=True):

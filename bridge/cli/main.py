@@ -118,6 +118,12 @@ def parser() -> argparse.ArgumentParser:
         "-o", "--output", metavar="OUT", type=Path, required=True, help="ending in .mvr, .gdtf, .qxw or .csv"
     )
 
+    backup = verb("backup", "write one zip with the patch, the files that it names, and the recordings", "file", "node")
+    backup.add_argument("-o", "--output", metavar="OUT.zip", type=Path, required=True, help="it is replaced")
+    restore = verb("restore", "put a backup onto this node, which keeps its own [web]")
+    restore.add_argument("backup", metavar="IN.zip", type=Path, help="from `backup`, or from the page")
+    restore.add_argument("--to", metavar="FILE", type=Path, help="the patch to replace (/etc/pixelbridge/patch.toml)")
+
     doctor = verb("doctor", "is this machine set up for this patch?", "file", "interface", "node", "json")
     doctor.add_argument("--report", action="store_true", help="print one block to paste into a bug report")
     return parser

@@ -16,6 +16,7 @@ from bridge.install.first_patch import PATCH, FirstPatch, patch_change
 from bridge.install.questions import agrees, answer
 from bridge.install.summary import summary
 from bridge.machine import running
+from bridge.machine.address import fixed_address
 from bridge.machine.survey import survey
 from bridge.patch.model import Patch
 from bridge.patch.reading.faults import PatchError
@@ -61,7 +62,7 @@ def main(args: Namespace) -> None:
         print(printable(f"Still to fix: {finding}"))
     if address != network.KEEP and args.root is None and not Path("/usr/sbin/NetworkManager").exists():
         warn(["NetworkManager is not installed, so the address is not in force"])
-    print("", *map(printable, summary(patch, host, network.fixed_address(root))), sep="\n")
+    print("", *map(printable, summary(patch, host, fixed_address(root))), sep="\n")
     if others or any(each.boot for each in findings):
         print("\nNow reboot: sudo reboot")
 

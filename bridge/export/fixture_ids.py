@@ -31,7 +31,7 @@ def blocks(patch: Patch) -> dict[tuple[Key, int], int]:
     for output in patch.outputs:
         for key, segment in keyed(output):
             chosen = re.match(r"([1-9]\d{0,4})\b", segment.name or output.name)
-            for part in range(-(bool(segment.block) and segment.has_pixel_data), segment.pixels // BLOCK + 1):
+            for part in range(-(bool(segment.block) and segment.has_pixel_data), segment.shape_pixels // BLOCK + 1):
                 wish = int(chosen[1]) if chosen and not part else _hashed(key, part)
                 wishes.append((not chosen, wish, repr(key), part, key))
     # Every first wish is granted before any clash is settled, so that one clash moves only one segment.

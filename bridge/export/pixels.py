@@ -30,6 +30,7 @@ def title(output: Output, segment: Segment) -> str:
 
 
 def desk_pixels(output: Output, segment: Segment, export: str) -> DeskPixels:
+    segment = segment.whole  # a repair on stage leaves the desk's patch as it is
     shown = geometry.desk_pixels(segment)
     lit = shown != NOWHERE
     numbers, which = np.unique(shown[lit], return_inverse=True)

@@ -5,12 +5,19 @@ import io
 
 from bridge.export.pixels import by_node
 from bridge.patch.model import Output, Patch, Segment, address_of, label
+from bridge.patch.numbers import Numbers, written
 from bridge.patch.reading.cells import FORMULA_STARTS
 from bridge.patch.sheets.columns import LAST_SLOT
 
 
 def _text(text: str) -> str:
     return f"'{text}" if text.startswith(FORMULA_STARTS) else text
+
+
+def _pixel_numbers(numbers: Numbers) -> str:
+    """A spreadsheet would take a lone 3-4 for a date."""
+    is_like_date = len(numbers) == 1 and numbers[0][0] < numbers[0][1] and numbers[0][0] <= 31
+    return f"px {written(numbers)}" if is_like_date else written(numbers)
 
 
 def _row(output: Output, segment: Segment) -> dict[str, object]:
@@ -51,6 +58,8 @@ def _rarer(output: Output, segment: Segment) -> dict[str, object]:
         "map": segment.map and _text(segment.map.name),
         "map_addressing": segment.map and segment.map_addressing,
         "fixture": segment.block and f"U{label(segment.block.start)}",
+        "skip": _pixel_numbers(segment.skip),
+        "missing": _pixel_numbers(segment.missing),
     }
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from bridge.common.errors import UsageError
 from bridge.install.change import Change
+from bridge.machine.address import PROFILE
 
-PROFILE = "etc/NetworkManager/system-connections/pixelbridge.nmconnection"
 OTHER_PROFILE = "etc/NetworkManager/system-connections/pixelbridge-other.nmconnection"
 AUTO, KEEP = "auto", "keep"
 _BUILT_IN = "eth0", "end0"
@@ -66,12 +66,6 @@ def usual_address(root: Path) -> str:
             if _fixes_cable(_text(path)):
                 return KEEP
     return AUTO
-
-
-def fixed_address(root: Path) -> str | None:
-    """The one in our own profile."""
-    found = re.search(r"^address1=([\d.]+/\d+)$", _text(root / PROFILE), re.M)
-    return found[1] if found else None
 
 
 def changes(root: Path, address: str) -> list[Change]:

@@ -1,12 +1,17 @@
-"""Where each pixel of a segment lies, and which slots it shows."""
+"""Where each pixel of a segment lies, and which slots it shows.
+
+A segment with `skip` or `missing` is worked out as if it were whole, and `on_wire` then picks what is on its wire.
+"""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bridge.patch.model import NOWHERE, Corner, Output, Segment
+from bridge.patch.numbers import members
 
 Index = NDArray[np.intp]
 
@@ -37,6 +42,9 @@ def _cells(segment: Segment) -> Index:
 
 def positions(segment: Segment) -> tuple[Index, Index]:
     """The column and row of each pixel in wire order, as the desk sees them from the top left."""
+    if segment.whole is not segment:
+        column, row = positions(segment.whole)
+        return on_wire(segment, column), on_wire(segment, row)
     if segment.map:
         cells = _cells(segment)
         return np.where(cells < 0, NOWHERE, cells % segment.map.width), cells // segment.map.width
@@ -58,6 +66,8 @@ def groups(segment: Segment) -> Index:
 
 def desk_pixels(segment: Segment) -> Index:
     """Which desk pixel, from 0, each pixel shows. A group lies along the wire."""
+    if segment.whole is not segment:
+        return on_wire(segment, desk_pixels(segment.whole))
     if not segment.has_pixel_data:
         return np.full(segment.pixels, NOWHERE)
     if segment.width is None or segment.map_addressing == "wire":
@@ -71,6 +81,25 @@ def desk_pixels(segment: Segment) -> Index:
     if segment.vertical:
         return row // segment.group * segment.width + column
     return (row * segment.width + column) // segment.group
+
+
+def desk_numbers(segment: Segment) -> Index:
+    """What `missing` calls each pixel of the whole segment, in wire order. It counts pixels, not groups; 0 is none."""
+    return desk_pixels(replace(segment.whole, group=1, has_pixel_data=True)) + 1
+
+
+def wire_places(segment: Segment) -> Index:
+    """For each pixel on the wire, its place in the whole segment, or NOWHERE if it is skipped."""
+    places = np.full(segment.pixels, NOWHERE)
+    is_used = np.ones(segment.pixels, bool)
+    is_used[np.array(members(segment.skip), np.intp) - 1] = False
+    places[is_used] = np.flatnonzero(~np.isin(desk_numbers(segment), members(segment.missing)))
+    return places
+
+
+def on_wire(segment: Segment, of_whole: Index) -> Index:
+    places = wire_places(segment)
+    return np.where(places == NOWHERE, NOWHERE, of_whole[places])
 
 
 def slots_of(segment: Segment, shown: Any) -> Index:

@@ -1,7 +1,9 @@
 """Reads a patch file and all that it names. Either everything is right, or PatchError lists what is not."""
 
 import contextlib
+import hashlib
 import itertools
+import json
 import tomllib
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -14,7 +16,7 @@ from bridge.common.text import did_you_mean, printable
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import COLOUR_NAMES
 from bridge.patch.model import USUAL_BIT_RATE, Input, Output, Patch, Web
-from bridge.patch.reading import schema
+from bridge.patch.reading import schema, values
 from bridge.patch.reading.confinement import Confinement
 from bridge.patch.reading.faults import Faults, PatchError, Place
 from bridge.patch.reading.files import WEB_TABLE, TomlFile, read_text, read_toml
@@ -84,6 +86,12 @@ def web_settings(path: Path, given: Mapping[Path, bytes]) -> Web | None:
     return None
 
 
+def confinement_for(path: Path, running: Patch) -> Confinement:
+    files = frozenset([*running.contents, *(PROFILES / "chips").glob("*.toml")])
+    devices = frozenset(each.device for each in running.outputs if each.device)
+    return Confinement(path, files, running.playback.folder, devices)
+
+
 def blank() -> Patch:
     """Every default, and no outputs."""
     return Patch(TopTable().name, _input(InputTable()), _web(WebTable()), playback.settings(PlaybackTable(), Path()))
@@ -100,6 +108,16 @@ def _input(table: InputTable) -> Input:
 
 def _web(table: WebTable) -> Web:
     return Web(table.listen, table.token or None, tuple(host.lower() for host in table.hosts), table.edit)
+
+
+def _digest(file: TomlFile, contents: Mapping[Path, bytes]) -> str:
+    """Of the show's keys and files. Comments do not count, nor does what belongs to one machine."""
+    keys = {key.lower(): value for key, value in file.values.items() if key.lower() != "web"}
+    playing = keys.pop("playback", {})
+    if isinstance(playing, dict):
+        keys["playback"] = {key: value for key, value in playing.items() if key.lower() != "folder"}
+    named = sorted(hashlib.sha256(data).hexdigest() for path, data in contents.items() if path != file.path)
+    return hashlib.sha256(json.dumps([keys, named], sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 class _Reader:
@@ -128,8 +146,11 @@ class _Reader:
         if not top.output and schema.is_sound(top, top_place, ("output",)):
             faults.add(top_place, None, "has no [[output]]; `pixelbridge init` writes a patch to start from")
 
-        self._read_outputs(self._tables("output", top.output, "outputs"), input_table)
         segments = self._tables("segment", top.segment, "segments")
+        with_segments = (
+            None if top.sheet else {str(values.text(each.values.get("output"))).casefold() for each in segments}
+        )
+        self._read_outputs(self._tables("output", top.output, "outputs"), input_table, with_segments)
         before = len(faults.errors)
         if top.sheet:
             rows = self.sheet.read(beside(file.path, top.sheet), top.sheet_encoding)
@@ -158,7 +179,7 @@ class _Reader:
         files, warnings = tuple(faults.files), tuple(faults.warnings)
         parts = tuple(outputs.values()), fed, files, warnings, self.sheet.columns
         own = {file: data for file, data in faults.contents.items() if file.parent != PROFILES / "chips"}
-        return Patch(top.name, settings, _web(web), playing, *parts, own)
+        return Patch(top.name, settings, _web(web), playing, *parts, own, _digest(file, own))
 
     def _limit(self, what: str, count: int) -> None:
         if count > LIMITS[what]:
@@ -174,9 +195,13 @@ class _Reader:
             places.append(self._file.place(kind, index, title, table, self._faults))
         return places
 
-    def _read_outputs(self, places: list[Place], defaults: InputTable) -> None:
+    def _read_outputs(self, places: list[Place], defaults: InputTable, with_segments: set[str] | None) -> None:
+        """`with_segments` is None where a sheet may give any output its segments."""
         tables = [(read_table(OutputTable, place, self._faults), place) for place in places]
         self._limit("pixels", sum(table.pixels for table, _ in tables))
+        names = {table.name.casefold() for table, _ in tables}
+        # A segment with a misspelt output may be meant for any.
+        bare = names - with_segments if with_segments is not None and with_segments <= names else set()
         for table, place in tables:
             key = table.name.casefold()
             driver = self._pins.add(table, place)
@@ -188,7 +213,8 @@ class _Reader:
                 self._places[key] = place
             if output:
                 self._outputs[key] = output
-            if place.values.keys() & schema.MappingTable.model_fields.keys():
+            is_bare = key in bare
+            if is_bare or place.values.keys() & schema.MappingTable.model_fields.keys():
                 if output:
                     self._layout.add(output, table, place)
                 else:

@@ -11,10 +11,12 @@ from bridge.common.dmx import SLOTS
 from bridge.hardware.boards import Driver
 from bridge.hardware.chips import Chip
 from bridge.patch.chart import BLOCK_SLOTS
+from bridge.patch.numbers import Numbers, count
 from bridge.patch.playback import PlaybackSettings
 
 NOWHERE = -1  # the cell, desk pixel and slot of a pixel that its map leaves out
 BUDGET_FPS = 30
+MAX_CHAIN_PIXELS = 65_536
 MAX_BUFFER_MS = 1000
 USUAL_BIT_RATE = 800_000
 DEFAULT_PORTS = {"artnet": 6454, "sacn": 5568, "ddp": 4048}
@@ -73,6 +75,18 @@ class Segment:
     map_addressing: MapAddressing
     fixture: int | None  # the first slot of its control block
     has_pixel_data: bool  # if not, it takes no slots but those of that block, and `first_slot` means nothing
+    skip: Numbers = ()  # on the wire, and no part of its shape
+    missing: Numbers = ()  # part of its shape, by the desk's order, and not on the wire
+
+    @cached_property
+    def shape_pixels(self) -> int:
+        """As the desk and the shape count them."""
+        return self.pixels - count(self.skip) + count(self.missing)
+
+    @cached_property
+    def whole(self) -> "Segment":
+        """As it would be with nothing skipped and nothing missing."""
+        return replace(self, pixels=self.shape_pixels, skip=(), missing=()) if self.skip or self.missing else self
 
     @property
     def block(self) -> range:
@@ -80,7 +94,7 @@ class Segment:
 
     @property
     def height(self) -> int:
-        return self.map.height if self.map else self.pixels // (self.width or self.pixels)
+        return self.map.height if self.map else self.shape_pixels // (self.width or self.shape_pixels)
 
     @property
     def colours(self) -> str:
@@ -102,7 +116,7 @@ class Segment:
             return 0
         if self.map and self.map_addressing != "wire":
             return self.map.width * self.map.height if self.map_addressing == "grid" else self.map.placed
-        return -(-self.pixels // self.group)
+        return -(-self.shape_pixels // self.group)
 
     def room(self, offset: int = 0) -> int:
         """How many whole desk pixels it puts into a universe, after so many slots."""
@@ -259,6 +273,14 @@ class Patch:
     warnings: tuple[str, ...] = ()
     columns: tuple[tuple[str, str], ...] = ()  # the sheet's headings that are not a key's name, with their keys
     contents: Mapping[Path, bytes] = field(default_factory=dict, compare=False, repr=False)  # of the user's own files
+    digest: str = field(default="", compare=False)  # equal on the nodes that run the same show
+    show_nodes: tuple[str, ...] = ()  # of the whole show, also in one node's share
+    node: str | None = None  # whose share it is, if the show names that node
+
+    @property
+    def title(self) -> str:
+        """Tells it from the other nodes of its show."""
+        return f"{self.node} ({self.name})" if self.node else self.name
 
     @cached_property
     def output_universes(self) -> frozenset[int]:
@@ -288,4 +310,5 @@ class Patch:
         outputs = tuple(output for output in self.outputs if output.node in (None, node.casefold()))
         names = {output.name for output in outputs}
         supplies = tuple(supply for supply in self.supplies if any(feed.output in names for feed in supply.feeds))
-        return replace(self, outputs=outputs, supplies=supplies)
+        own = node.casefold() if node.casefold() in self.nodes else None
+        return replace(self, outputs=outputs, supplies=supplies, show_nodes=tuple(self.nodes), node=own)

@@ -86,7 +86,7 @@ class Responder:
         """All in a reply that counts as a change. A fault's text does not, since it may hold a running count."""
         page, fault = self.pages[bind_index - 1], condition.fault
         states = [condition.state_of(self._patch.input.universe_at(each)) for each in page]
-        return self._patch.name, page, states, condition.locating, fault and fault.code
+        return self._patch.title, page, states, condition.locating, fault and fault.code
 
     def _reply(self, node: Node, ip: str, bind_index: int) -> bytes:
         self._replies += 1
@@ -94,8 +94,9 @@ class Responder:
         if poller and poller.wants_changes:
             self._told[ip, bind_index] = self._facts(node.condition, bind_index)
         states = [node.condition.state_of(self._patch.input.universe_at(each)) for each in page]
+        names = artnet_reply.short_name(self._patch.node) if self._patch.node else self._patch.name, self._patch.title
         is_ola = bool(poller and poller.is_ola)
-        return artnet_reply.encode(self._patch.name, node, bind_index, page, states, self._replies, is_ola)
+        return artnet_reply.encode(names, node, bind_index, page, states, self._replies, is_ola)
 
     def _forget(self, is_gone: Callable[[_Poller], bool]) -> None:
         if gone := {ip for ip, poller in self._pollers.items() if is_gone(poller)}:

@@ -58,8 +58,19 @@ def paginate(port_addresses: Iterable[int]) -> list[list[int]]:
     return pages[:MAX_PAGES] or [[]]
 
 
+def short_name(node: str) -> str:
+    """Within Art-Net's 17 letters. The names of one show's nodes mostly differ at their end."""
+    return node if len(node) <= 17 else f"{node[:7]}~{node[-9:]}"
+
+
 def encode(
-    name: str, node: Node, bind_index: int, page: Sequence[int], states: Sequence[UniverseState], count: int, ola: bool
+    names: tuple[str, str],
+    node: Node,
+    bind_index: int,
+    page: Sequence[int],
+    states: Sequence[UniverseState],
+    count: int,
+    ola: bool,
 ) -> bytes:
     """OLA looks for the Sub-Net in the upper half of SwOut, where the specification wants zeros."""
     first, packed_ip = page[0] if page else 0, IPv4Address(node.ip).packed
@@ -73,8 +84,8 @@ def encode(
             struct.pack("<8sH4sH", MAGIC, OP_POLL_REPLY, packed_ip, PORT),
             struct.pack(">2sBBHx", _FIRMWARE, first >> 8, first >> 4 & 15, _OEM_UNKNOWN),
             struct.pack("<BH", indicators | (_ADDRESSED_BY_WEB if by_web else _ADDRESSED_LOCALLY), _ESTA_PROTOTYPE),
-            _field(name, 18),
-            _field(name, 64),
+            _field(names[0], 18),
+            _field(names[1], 64),
             _field(_report(node.condition.fault, count), 64),
             struct.pack(">H4s4x4s", len(page), bytes([_DMX_OUTPUT] * len(page)), good),
             struct.pack("4x4s7x", bytes(address & (0xFF if ola else 0x0F) for address in page)),
@@ -95,8 +106,8 @@ def decode(datagram: bytes) -> Reply | None:
         return None
     base = (net & 0x7F) << 8 | (subnet & 15) << 4
     outputs = [base | switch & 15 for kind, switch in zip(kinds[:count], switches) if kind & _DMX_OUTPUT]
-    short_name, long_name, report = map(from_wire, names)
-    return Reply(str(IPv4Address(ip)), mac, oem, short_name, long_name, report, outputs)
+    short, long, report = map(from_wire, names)
+    return Reply(str(IPv4Address(ip)), mac, oem, short, long, report, outputs)
 
 
 def _report(fault: Fault | None, count: int) -> str:

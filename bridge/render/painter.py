@@ -13,7 +13,10 @@ from bridge.render.effects import EFFECTS, Colours, Look, Shape
 class Painter:
     def __init__(self, output: Output, segment: Segment) -> None:
         self._gamma = output.gamma
-        self._shape = _shape(segment)
+        self._shape = shape = _shape(segment.whole)
+        if segment.whole is not segment:
+            places = geometry.wire_places(segment)
+            self._shape = shape._replace(across=shape.across[places], up=shape.up[places], cell=shape.cell[places])
         self._holes = np.flatnonzero(geometry.positions(segment)[0] == NOWHERE)
         # A chip with no white LED has one more column, which the curve adds to the other three.
         columns = segment.order + "w" * ("w" not in segment.order)

@@ -11,6 +11,7 @@ from bridge.hardware.boards import Board
 from bridge.patch.chart import CHART
 from bridge.patch.geometry import Index, pixel_slots
 from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, address_of, label
+from bridge.patch.numbers import written
 from bridge.patch.playback import DAYS, PlaybackSettings, time_of_day
 from bridge.patch.wires.advice import Advisor, IsFree, likely_timing, pulse_faults
 from bridge.patch.wires.plan import boards_for, by_peripheral, frame_times, plan_wires, possible_boards, timing_on
@@ -154,6 +155,8 @@ def _segment(segment: Segment, settings: Input) -> Json:
             "map": segment.map and segment.map.name,
             "dimmer": None if segment.dimmer is None else label(segment.dimmer),
             "desk_pixels": segment.desk_pixels,
+            "skip": written(segment.skip) or None,
+            "missing": written(segment.missing) or None,
             "addresses": [
                 {
                     "universe": number,

@@ -46,6 +46,7 @@ def status(engine: Engine, readings: Readings, diagnosis: Diagnosis, now: float)
     return {
         "version": __version__,
         "name": engine.patch.name,
+        "node": engine.patch.node,
         "uptime_s": round(now - engine.started_at, 1),
         "healthy": not readings.is_idle and not any(wire.fault or wire.stalled for wire in readings.wires.values()),
         "reloads": readings.reloads,
@@ -144,7 +145,14 @@ def playing(engine: Engine, now: float) -> Json | None:
     if run is None:
         return None
     times = {"seconds": round(run.position_s(now), 1), "length_s": run.length_s}
-    return {"name": run.name, "kind": run.kind, "reason": run.claim.value, "loop": run.loops, **times}
+    return {
+        "name": run.name,
+        "kind": run.kind,
+        "reason": run.claim.value,
+        "loop": run.loops,
+        "level": round(run.intensity, 3),
+        **times,
+    }
 
 
 def _timecode(engine: Engine, now: float) -> Json | None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import socket
 import threading
 import time
 from collections.abc import Callable
@@ -18,7 +17,7 @@ _MOST_NAME_BYTES = 63
 
 def start(name: str, port: int, interface: int | None, on_host_name: Callable[[str], None]) -> None:
     """`on_host_name` learns the name that Avahi has given this machine, which may be "pi-2.local" after a clash."""
-    title = f"{name} on {socket.gethostname().split('.')[0]}".encode()[:_MOST_NAME_BYTES].decode(errors="ignore")
+    title = name.encode()[:_MOST_NAME_BYTES].decode(errors="ignore")
 
     def keep_announcing() -> None:
         while True:

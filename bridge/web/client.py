@@ -10,7 +10,7 @@ from typing import Any
 
 from aiohttp import web
 
-from bridge.web.link import LANE_OF, LENGTH, NO_ANSWER, QUICK, Lane
+from bridge.web.link import LANE_OF, LENGTH, LONG_ANSWER_S, NO_ANSWER, QUICK, Lane
 
 Json = dict[str, Any]
 
@@ -85,7 +85,8 @@ class Bridge:
         owed.add_done_callback(lambda _: self._waiting.subtract([lane]))
         question = number, verb, time.monotonic() + lane.patience_s, arguments
         self._writer.write(json.dumps(question).encode() + b"\n")
-        await asyncio.wait([owed], timeout=lane.patience_s + (_ANSWER_S if lane is QUICK else _SLOW_ANSWER_S))
+        answer_s = LONG_ANSWER_S.get(verb, _ANSWER_S if lane is QUICK else _SLOW_ANSWER_S)
+        await asyncio.wait([owed], timeout=lane.patience_s + answer_s)
         if not owed.done():
             raise refusal(503, NO_ANSWER)
         answer = owed.result()

@@ -21,7 +21,7 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 
-_NOT_FOR_ONLOOKERS = "/api/recordings", "/api/patch", "/page/patch", "/page/looks"
+_NOT_FOR_ONLOOKERS = "/api/recordings", "/api/patch", "/api/backup", "/page/patch", "/page/looks"
 
 
 class Guard:

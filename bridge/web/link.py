@@ -35,6 +35,7 @@ QUICK = Lane(  # none of these waits for a disk
         "folder",
         "stop_play",
         "looks",
+        "identity",
         "preview",
         "restart",
     ),
@@ -44,8 +45,13 @@ LANES = (
     Lane("play", 6.0, ("play",)),
     Lane("record", 6.0, ("record",)),
     Lane("stop_record", 6.0, ("stop_record",)),
-    Lane("editor", 120.0, ("read_patch", "draft_patch", "save_patch", "undo_patch", "export")),
+    Lane(
+        "editor",
+        120.0,
+        ("read_patch", "draft_patch", "merge_patch", "save_patch", "undo_patch", "export", "backup", "restore"),
+    ),
 )
+LONG_ANSWER_S = {"restore": 3600.0}  # once it has begun: gigabytes may have to go onto a slow card
 LANE_OF = {verb: lane for lane in LANES for verb in lane.verbs}
 
 

@@ -10,6 +10,7 @@ from bridge.web.fields import Fields, read_fields
 
 MAX_PATCH_BYTES = 2_000_000
 _PIECE_BYTES = 65536
+_MERGE_FIELDS: Fields = {"base": ((str,), None), "text": ((str,), None)}
 _DRAFT_FIELDS: Fields = {"text": ((str, type(None)), None), "changes": ((list,), [])}
 
 
@@ -22,6 +23,7 @@ class PatchRoutes:
             web.get("/api/patch", self.read),
             web.put("/api/patch", self.save),
             web.post("/page/patch/draft", self.draft),
+            web.post("/page/patch/merge", self.merge),
             web.post("/page/patch/undo", self.undo),
             web.get(r"/page/patch/export/{ending:\w{1,8}}", self.export),
             web.post("/page/restart", self.restart),
@@ -50,6 +52,10 @@ class PatchRoutes:
     async def draft(self, request: web.Request) -> web.Response:
         fields = await read_fields(request.clone(client_max_size=2 * MAX_PATCH_BYTES), _DRAFT_FIELDS)
         return web.json_response(await self._bridge.command("draft_patch", **fields))
+
+    async def merge(self, request: web.Request) -> web.Response:
+        fields = await read_fields(request.clone(client_max_size=4 * MAX_PATCH_BYTES), _MERGE_FIELDS)
+        return web.json_response(await self._bridge.command("merge_patch", **fields))
 
     async def undo(self, request: web.Request) -> web.Response:
         saved = await self._bridge.command("undo_patch", etags=_etags(request))

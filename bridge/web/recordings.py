@@ -1,9 +1,7 @@
 """The routes for recordings. Files go to and from the disk here, so the show's process never carries them."""
 
 import asyncio
-import contextlib
 import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, BinaryIO, cast
 from unicodedata import normalize
@@ -12,16 +10,15 @@ from urllib.parse import quote
 from aiohttp import web
 from aiohttp.abc import AbstractStreamWriter
 
-from bridge.common.errors import BridgeError, Conflict
+from bridge.common.errors import Conflict
 from bridge.common.safe_write import sync_folder
 from bridge.recordings import fseq
 from bridge.recordings.folder import ENDING, Folder, after_removal, open_file
 from bridge.web.client import Bridge, refusal
 from bridge.web.fields import Fields, read_fields
+from bridge.web.uploads import received, refusals
 
 MAX_UPLOAD_BYTES = 2_000_000_000
-_CHUNK_BYTES = 1 << 18
-_STALL_S = 30
 _PLAY_FIELDS: Fields = {"name": ((str,), None), "loop": ((bool,), False)}
 _RECORD_FIELDS: Fields = {"name": ((str,), None)}
 
@@ -63,12 +60,15 @@ class RecordingRoutes:
     async def listing(self, _: web.Request) -> web.Response:
         settings = await self._bridge.command("folder")
         entries = await asyncio.to_thread(Folder(settings["folder"]).listing)
+        running = (await self._bridge.status())["recording"]
+        for entry in (each for each in entries if running and _is_same(each["name"], running["name"])):
+            entry |= {"seconds": running["seconds"], "error": None, "recording": True}
         fallback = {"fallback": next(iter(settings["fallback"]), None), "fallback_list": settings["fallback"]}
         return web.json_response({"recordings": entries, "looks": settings["looks"], **fallback})
 
     async def download(self, request: web.Request) -> web.StreamResponse:
         folder, name = await self._folder(), request.match_info["name"]
-        with _refusals():
+        with refusals():
             path = await asyncio.to_thread(_downloadable, folder, name)
         saved_as = f"attachment; filename*=UTF-8''{quote(name + ENDING)}"
         return _ThisFile(path, headers={"Content-Type": "application/octet-stream", "Content-Disposition": saved_as})
@@ -76,7 +76,7 @@ class RecordingRoutes:
     async def remove(self, request: web.Request) -> web.Response:
         settings, name = await self._bridge.command("folder"), request.match_info["name"]
         await self._refuse_while_recording(name)
-        with _refusals():
+        with refusals():
             await asyncio.to_thread(Folder(settings["folder"]).remove, name)
         warning = after_removal(name, settings["fallback"])
         return web.json_response({"warning": warning} if warning else {})
@@ -90,14 +90,10 @@ class RecordingRoutes:
         if self._uploading.locked():
             raise refusal(409, "another upload is under way")
         async with self._uploading:
-            with _refusals():
-                # A stick may hang, so the server's own thread never touches the disk.
-                file = await asyncio.to_thread(_begin_upload, folder, name, replaces, request.content_length or 0)
-                try:
-                    await _receive(request, file, folder)
-                    await asyncio.to_thread(_finish_upload, folder, name, replaces, file)
-                finally:
-                    await asyncio.to_thread(_drop, file)
+            with refusals():
+                await asyncio.to_thread(_refuse_existing, folder, name, replaces)
+            async with received(request, folder, MAX_UPLOAD_BYTES) as file:
+                await asyncio.to_thread(_finish_upload, folder, name, replaces, file)
         return web.json_response({})
 
     async def _folder(self) -> Folder:
@@ -121,53 +117,15 @@ def _downloadable(folder: Folder, name: str) -> Path:
     return path
 
 
-def _begin_upload(folder: Folder, name: str, replaces: bool, size: int) -> IO[bytes]:
+def _refuse_existing(folder: Folder, name: str, replaces: bool) -> None:
     if os.path.lexists(folder.file(name)) and not replaces:
         raise Conflict(f'the recording "{name}" exists; add ?replace=true to replace it')
-    folder.prepare()
-    _check_size(folder, size, size)
-    return folder.draft()
-
-
-async def _receive(request: web.Request, file: IO[bytes], folder: Folder) -> None:
-    size = 0
-    while chunk := await asyncio.wait_for(request.content.read(_CHUNK_BYTES), _STALL_S):
-        size += len(chunk)
-        await asyncio.to_thread(_check_size, folder, size, len(chunk))
-        await asyncio.to_thread(file.write, chunk)
 
 
 def _finish_upload(folder: Folder, name: str, replaces: bool, file: IO[bytes]) -> None:
-    file.flush()
-    os.fsync(file.fileno())
     fseq.check(cast(BinaryIO, file))
     os.chmod(file.name, 0o644)
     if not replaces:
         folder.create(name).close()
     os.replace(file.name, folder.file(name))
     sync_folder(folder.path)
-
-
-def _drop(file: IO[bytes]) -> None:
-    Path(file.name).unlink(missing_ok=True)
-    file.close()
-
-
-def _check_size(folder: Folder, in_all: int, more: int) -> None:
-    if in_all > MAX_UPLOAD_BYTES:
-        raise refusal(413, f"an upload may have at most {MAX_UPLOAD_BYTES:,} bytes")
-    folder.check_room(more)
-
-
-@contextlib.contextmanager
-def _refusals() -> Iterator[None]:
-    try:
-        yield
-    except fseq.Unplayable as error:
-        raise refusal(400, f"the file {error}") from None
-    except BridgeError as error:
-        raise refusal(error.http_status, str(error)) from None
-    except (TimeoutError, ConnectionError):
-        raise refusal(400, "the upload broke off") from None
-    except OSError as error:
-        raise refusal(507, f"the recordings' folder cannot be used: {error.strerror}") from None

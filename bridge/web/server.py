@@ -10,10 +10,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from bridge.web import announce
+from bridge.web.backup import BackupRoutes
 from bridge.web.client import Bridge, Json, refusal
 from bridge.web.fields import Fields, read_fields
 from bridge.web.guard import HEADERS, Guard
 from bridge.web.looks import LookRoutes
+from bridge.web.neighbours import Neighbours
+from bridge.web.nodes import NodeRoutes
 from bridge.web.patch import PatchRoutes
 from bridge.web.recordings import RecordingRoutes
 
@@ -32,13 +35,16 @@ _TEST_FIELDS: Fields = {
 
 
 def _time_limit_s(request: web.Request) -> float | None:
+    if request.path == "/api/backup":
+        return None
     if request.path.startswith("/api/recordings/"):
         return None if request.method == "PUT" else _REQUEST_TIMEOUT_S
     return _SLOW_REQUEST_TIMEOUT_S if "/patch" in request.path else _REQUEST_TIMEOUT_S
 
 
 class Routes:
-    def __init__(self, bridge: Bridge, guard: Guard) -> None:
+    def __init__(self, bridge: Bridge, guard: Guard, neighbours: Neighbours) -> None:
+        self._neighbours = neighbours
         self.at_work: set[object] = set()  # connections whose request has passed the guard to work the controls
         self._bridge = bridge
         self._guard = guard
@@ -78,6 +84,8 @@ class Routes:
                 web.delete("/api/test", self.stop_test),
                 web.post("/api/locate", self.locate),
                 web.delete("/api/locate", self.locate),
+                *BackupRoutes(self._bridge).routes(),
+                *NodeRoutes(self._bridge, self._neighbours).routes(),
                 *LookRoutes(self._bridge).routes(),
                 *PatchRoutes(self._bridge).routes(),
                 *RecordingRoutes(self._bridge).routes(),
@@ -166,9 +174,13 @@ async def _accept(listening: socket.socket, bridge: Bridge) -> None:
     guard = Guard(
         ip, settings["token"], settings["hosts"], lambda address: bridge.command("wrong_token", address=address)
     )
-    if not ip_address(ip).is_loopback:
-        announce.start(settings["name"], port, settings["interface"], guard.names.add)
-    routes = Routes(bridge, guard)
+    is_public = not ip_address(ip).is_loopback
+    neighbours = Neighbours(bridge, port if is_public else None)
+    if is_public or settings["has_nodes"]:
+        neighbours.start()
+    if is_public:
+        announce.start(settings["title"], port, settings["interface"], guard.names.add)
+    routes = Routes(bridge, guard, neighbours)
     runner = web.AppRunner(routes.application(), access_log=None, keepalive_timeout=30)
     await runner.setup()
     server = runner.server

@@ -48,7 +48,7 @@ def test_a_look_is_changed_listed_scheduled_renamed_and_removed(node, visit, wid
     page.get_by_role("button", name="Add to the schedule").click()
     expect(page.locator("#week")).to_contain_text("Sun18:00–23:00 “<b>a, b”")  # noqa: RUF001
     expect(page.locator("#node-time")).to_contain_text("UTC")
-    page.get_by_role("link", name="Patch").first.click()
+    page.locator("nav").get_by_role("link", name="Patch").click()
     page.locator("summary", has_text="Looks").click()
     page.locator("#forms").get_by_label("Name", exact=True).fill("new")
     save(page)

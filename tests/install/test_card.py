@@ -1,16 +1,20 @@
 """The card's folder, on an emulated Pi in a scratch root. Each call of `boot` is one switching on."""
 
+import io
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
 from bridge.install import network
 from bridge.install.card.card import FOLDER
 from bridge.install.first_patch import PATCH
+from bridge.machine.address import fixed_address
 from bridge.patch.load import load
 from bridge.patch.reading.profiles import PROFILES
 from tests.rig.node import output, table
@@ -82,7 +86,7 @@ def test_the_same_files_are_applied_once_and_a_changed_sheet_again(pi):
     assert node.boot() == "reboot"
     system, token = node.system(), node.patch.web.token
     assert "spidev.bufsiz" in system["boot/firmware/cmdline.txt"] and "[pi4]" in system["boot/firmware/config.txt"]
-    assert (system["etc/hostname"], network.fixed_address(node.root)) == ("truss\n", "2.0.0.21/8")
+    assert (system["etc/hostname"], fixed_address(node.root)) == ("truss\n", "2.0.0.21/8")
     assert "http://2.0.0.21:8080/" in node.result and "universes 5-11" in node.result
     edited = (node.root / PATCH).read_text().replace("ws2815", "ws2813")
     (node.root / PATCH).write_text(edited)
@@ -169,6 +173,8 @@ def test_a_card_that_keeps_nothing_is_left_as_it_is_and_never_reboots(pi, fault)
 
 
 CUT = """
+import io
+import json
 import os
 real, left = os.replace, {}
 def replace(*paths):
@@ -247,3 +253,20 @@ def test_another_nodes_outputs_need_not_fit_this_board_and_a_file_that_is_not_re
     node = pi({"patch.toml": show, "patch.txt": ""})
     node.boot()
     assert node.result.startswith("OK") and "patch.txt is NOT read" in node.result
+
+
+def test_a_backup_on_the_card_makes_a_spare_of_it_once(pi):
+    manifest = {"format": 1, "node": "left", "host_name": "pi-7", "ip_address": "2.0.0.21/8"}
+    files = {"backup.json": json.dumps(manifest), "patch.toml": output("a", node="left") + output("b", node="right")}
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, text in (files | {"recordings/r.fseq": "PSEQ"}).items():
+            archive.writestr(name, text)
+    node = pi({"patch.toml": STARTER, "left-backup.zip": packed.getvalue()})
+    os.utime(node.root / FOLDER / "patch.toml", (0, 0))
+    assert [node.boot(), node.boot()] == ["reboot", "nothing"]
+    assert (node.root / "etc/pixelbridge/recordings/r.fseq").read_text() == "PSEQ"
+    assert all(
+        each in node.result
+        for each in ("OK: left-backup.zip", 'of "a"', "pi-7.local", "2.0.0.21", node.patch.web.token)
+    )
+    assert 'of "b"' not in node.result

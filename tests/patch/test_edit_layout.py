@@ -91,7 +91,7 @@ def test_segments_follow_each_of_several_names():
     ("change", "told"),
     [
         ({"output": "b", "set": {}}, "from the sheet"),
-        ({"output": "a", "segment": 0, "set": {}}, "from the sheet"),
+        ({"output": "a", "segment": 1, "set": {}}, "from the sheet"),
         ({"table": "output", "set": {"colour": "x"}}, "no key colour"),
         ({"table": "output", "set": {"pixels": {"a": 1}}}, "change it as text"),
     ],
@@ -108,7 +108,7 @@ def test_the_forms_get_one_of_each_single_table_and_only_the_listed_ones_that_ex
         "input": [{}],
         "playback": [{}],
         "output": [{"pixels": [[1]]}],
-        "segment": [],
+        **{kind: [] for kind in ("segment", "look", "schedule", "timecode")},
     }
 
 

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import subprocess
 
 import pytest
 
@@ -22,6 +23,17 @@ def cut_to(old, new):
     if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         return list(map(cut_to, old, new))
     return new
+
+
+def without_spare(reading):
+    """The effect's values from 100 up were given as spare, for later effects."""
+    if isinstance(reading, list):
+        return list(map(without_spare, reading))
+    if not isinstance(reading, dict):
+        return reading
+    if reading.get("name") == "Effect" and "ranges" in reading:
+        return reading | {"ranges": [each for each in reading["ranges"] if each["first"] < 100]}
+    return {key: without_spare(each) for key, each in reading.items()}
 
 
 @pytest.fixture
@@ -47,7 +59,8 @@ def test_everything_public_is_still_there(today, surface):
 )
 def test_a_stored_patch_reads_and_lights_as_it_did(today, commit, path):
     then = recorded(commit, "readings")[path.name]
-    assert cut_to(then, today.reading(path)) == then
+    now = today.reading(path)
+    assert cut_to(without_spare(then), without_spare(now)) == without_spare(then)
 
 
 def test_a_stored_recording_plays_as_it_was_recorded(node):
@@ -58,3 +71,13 @@ def test_a_stored_recording_plays_as_it_was_recorded(node):
     expected = {bytes([11, 12, 13]), bytes([21, 22, 23]), bytes([31, 32, 33])}
     until(lambda: {frame.data[:3] for frame in bridge.frames()} == expected)
     assert bridge.status()["playing"]["length_s"] == 0.06
+
+
+def test_a_backup_of_format_1_is_restored_whole(node, protected_machine):
+    """Of the node "left": a sheet, a map, a chip profile, a look, and a fallback recording of levels 1, 2 and 3."""
+    spare = node(output())
+    command = [*spare.program, "restore", probe.HERE / "stored/backup-1.zip", "--to", spare.file]
+    subprocess.run(command, env=spare.env, check=True)
+    spare.start("--interface", spare.ip)
+    until(lambda: {frame.data[:12] for frame in spare.frames()} >= {bytes([level] * 12) for level in (1, 2, 3)})
+    assert (spare.status()["node"], json.loads(spare.http("/api/recordings")[1])["looks"]) == ("left", ["Warm"])

@@ -66,8 +66,8 @@ def test_pins_are_offered_beside_the_drafts_outputs_or_else_the_running_ones(edi
     file = editing()
     pins = lambda text: {name: {each[0] for each in found} for name, found in file.draft(text, [])["pins"].items()}
     offered = pins(output("a", 1, gpio=10) + WEB)
-    assert offered.keys() == {"a", ""} and 10 in offered["a"] - offered[""]
-    assert pins("nonsense").keys() == {"chain", ""}
+    assert offered.keys() == {"a"} and 18 in offered["a"]
+    assert pins("nonsense").keys() == {"chain"}
 
 
 def test_a_fault_is_placed_at_its_field_if_it_has_one(editing):

@@ -19,7 +19,7 @@ class Site:
         self.status = dict(STATUS)
         self.answers = {
             "view": {"status": self.status, "levels": {1: b"\1", 2: b"\2"}, "changes": [], "may": {}},
-            "folder": {"folder": folder, "fallback": None},
+            "folder": {"folder": folder, "fallback": (), "looks": []},
         }
         self.run = (runner := asyncio.Runner()).run
         self._runner = runner
@@ -29,7 +29,7 @@ class Site:
         self.listening, (ours, theirs) = socket.create_server(("127.0.0.1", 0)), socket.socketpair()
         self.address = self.listening.getsockname()
         reader, self._writer = await asyncio.open_connection(sock=ours, limit=1 << 24)
-        self._writer.write(link.pack((0, {"token": token, "hosts": ["venue"], "name": "", "interface": None})))
+        self._writer.write(link.pack((0, {"token": token, "hosts": ["venue"], "has_nodes": False})))
         self._client = aiohttp.ClientSession("http://{}:{}".format(*self.address), timeout=aiohttp.ClientTimeout(20))
         self._tasks = (
             asyncio.create_task(server.serve(self.listening, theirs)),

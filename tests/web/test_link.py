@@ -107,7 +107,7 @@ def test_a_lane_that_does_not_answer_fills_up_and_holds_up_no_other(on_line, mon
 
 
 def verbs(sim, restart=None, **parts):
-    call = lambda function, until: function(sim.now)
+    call = lambda function, until=None: function(sim.now)
     made = {"reporter": None, "recordings": None, "patch_file": lambda: None} | parts
     return commands.Commands(call, sim.engine.show, restart=restart, **made)
 
@@ -130,6 +130,7 @@ def test_the_verbs_work_the_show(simulate):
     assert parts.mock_calls == [
         mock.call.play("a", True, 9),
         mock.call.stop_playing(9),
+        mock.call.holders(0),
         mock.call.note_wrong_token("10.0.0.1", 0),
     ]
     assert asks.record(9, "a") == asks.stop_record(9) == {}
@@ -194,7 +195,16 @@ def test_each_question_is_answered_and_a_slow_one_holds_up_only_its_lane(hosted)
     asks.save_patch.side_effect = [Unfit(["one"]), KeyError, Forbidden("no")]
     with web_host:
         child = next_child()
-        assert answer(child) == (0, {"token": "sesame", "hosts": (), "name": "Foyer", "interface": 1})
+        assert answer(child) == (
+            0,
+            {
+                "token": "sesame",
+                "hosts": (),
+                "title": f"Foyer on {socket.gethostname().split('.')[0]}",
+                "interface": 1,
+                "has_nodes": False,
+            },
+        )
         ask(child, 1, "play")
         for verb, until, expected in [
             ("stop_test", math.inf, {}),

@@ -12,7 +12,7 @@ from aiohttp.test_utils import make_mocked_request
 from prometheus_client.parser import text_string_to_metric_families
 
 from bridge.status import snapshot
-from bridge.web import metrics, recordings, server
+from bridge.web import metrics, recordings, server, uploads
 from bridge.web.guard import HEADERS
 from tests.rig.node import output
 from tests.rig.sequences import counting, sequence
@@ -189,7 +189,7 @@ def test_an_upload_that_is_too_large_stalls_or_cannot_be_written_leaves_nothing(
     drafts, draft = [], recordings.Folder.draft
     monkeypatch.setattr(recordings.Folder, "draft", lambda folder: drafts.append(draft(folder)) or drafts[-1])
     monkeypatch.setattr(recordings, "MAX_UPLOAD_BYTES", len(THREE))
-    monkeypatch.setattr(recordings, "_CHUNK_BYTES", 32)
+    monkeypatch.setattr(uploads, "_CHUNK_BYTES", 32)
     monkeypatch.setattr(os, "fsync", fail)
     put = lambda data: site("PUT", "/api/recordings/a", data=data)
     assert (put(FIVE).status, drafts) == (413, [])
@@ -198,7 +198,7 @@ def test_an_upload_that_is_too_large_stalls_or_cannot_be_written_leaves_nothing(
     with monkeypatch.context() as patched:
         patched.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=50_000_001))
         assert "card is full" in put(in_parts(THREE)).json["error"]
-    monkeypatch.setattr(recordings, "_STALL_S", 0.01)
+    monkeypatch.setattr(uploads, "STALL_S", 0.01)
     assert put(in_parts(b"x", asyncio.Event().wait)).json == {"error": "the upload broke off"}
     assert list(tmp_path.iterdir()) == [] and all(each.closed for each in drafts)
 

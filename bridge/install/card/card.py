@@ -12,21 +12,25 @@ from collections.abc import Iterator, Mapping
 from enum import Enum
 from pathlib import Path
 
+from bridge.backup.restore import Restore
+from bridge.backup.target import confinement_at
 from bridge.common.errors import BridgeError
 from bridge.common.safe_write import replace_file
 from bridge.common.text import printable
 from bridge.history import changes
 from bridge.install import boot, host_name, network
-from bridge.install.card.request import Request, read_request
+from bridge.install.card.request import read_request
 from bridge.install.change import Change, make_all, read
-from bridge.install.first_patch import PATCH, patch_change
+from bridge.install.first_patch import PATCH, patch_change, with_page
 from bridge.install.summary import summary
 from bridge.machine import running
+from bridge.machine.address import fixed_address
 from bridge.machine.survey import survey
 from bridge.patch.load import load
 from bridge.patch.model import Patch
 from bridge.patch.reading.files import MAX_FILE_BYTES
 from bridge.patch.reading.profiles import PROFILES
+from bridge.patch.stand_in import note_for, stands_in_for
 from bridge.runtime.process.launch import Launch
 
 FOLDER = "boot/firmware/pixelbridge"
@@ -81,13 +85,14 @@ class Card:
         try:
             applied = dict(json.loads(self._applied.read_bytes()))
             files = {name: self._folder / name for name in applied} | {_PATCH_NAMES[0]: source}
-            is_changed = applied != _digests({name: _head(path) for name, path in files.items()})
+            is_changed = applied != {name: _digest_of(path) for name, path in files.items()}
         except (OSError, ValueError, TypeError):
             return True
         return is_changed or self._is_for_other_board()
 
     def _own_patch(self) -> Patch:
-        return Launch(self._patch, node=host_name.current(self._root)).adapt(load(self._patch))
+        show, stand_in = load(self._patch), stands_in_for(self._patch)
+        return Launch(None, node=stand_in if stand_in in show.nodes else host_name.current(self._root)).adapt(show)
 
     def _is_for_other_board(self) -> bool:
         board = running.this_board()
@@ -110,7 +115,7 @@ class Card:
 
     def _source(self) -> Path | None:
         with contextlib.suppress(OSError):
-            found = [each for each in self._folder.iterdir() if each.name.lower() in _PATCH_NAMES]
+            found = [each for each in self._folder.iterdir() if each.name.lower() in _PATCH_NAMES or _is_backup(each)]
             return max(found, key=lambda each: (each.stat().st_mtime, each.name), default=None)
         return None
 
@@ -121,27 +126,43 @@ class Card:
             old = load(self._patch)
         except BridgeError:
             old = None
+        if _is_backup(source):
+            return self._restore(source, old)
         request = read_request(source, self._patch, host_name.current(self._root), old)
-        machine = self._machine_changes(request)
+        machine = self._machine_changes(request.share, request.host_name, request.ip_address)
         files = [Change(self._patch.parent / name, data) for name, data in request.files.items()]
-        digests = _digests({**request.files, _PATCH_NAMES[0]: request.written})
-        if old and (difference := "; ".join(changes.between(old, request.show))):
+        if stands_in_for(self._patch) not in (None, "", request.share.node):
+            files.append(Change(note_for(self._patch), ""))
+        self._begin(old, request.show)
+        note = Change(self._applied, json.dumps(_digests({**request.files, _PATCH_NAMES[0]: request.written})))
+        _make_once([*machine, *files, patch_change(self._patch, request.text)], self._boot_note(request.text), note)
+        return Next.REBOOT if machine else Next.RESTART
+
+    def _restore(self, source: Path, old: Patch | None) -> Next:
+        """The spare takes the old node's host name and fixed address too."""
+        with Restore(source, self._patch, confinement_at(self._patch), with_page("")) as restore:
+            name = host_name.read_host_name(restore.manifest["host_name"] or host_name.current(self._root))
+            address = restore.manifest["ip_address"]
+            share = Launch(None, node=restore.node or name).adapt(restore.show)
+            machine = self._machine_changes(share, name, address and network.read_address(address))
+            self._begin(old, restore.show)
+            restore.commit()
+        note = Change(self._applied, json.dumps({_PATCH_NAMES[0]: _digest_of(source)}))
+        _make_once(machine, self._boot_note(read(self._patch)), note)
+        return Next.REBOOT if machine else Next.RESTART
+
+    def _begin(self, old: Patch | None, new: Patch) -> None:
+        if old and (difference := "; ".join(changes.between(old, new))):
             heading = f"# The patch that ran before. What has changed since: {difference}\r\n"
             self._write(_REPLACED, heading.encode() + read(self._patch).encode(errors="replace"))
         with contextlib.suppress(OSError):  # after a power cut from here on, no set of files counts as applied
             self._applied.unlink()
-        note = Change(self._applied, json.dumps(digests))
-        _make_once([*machine, *files, patch_change(self._patch, request.text)], self._boot_note(request.text), note)
-        return Next.REBOOT if machine else Next.RESTART
 
-    def _machine_changes(self, request: Request) -> list[Change]:
-        findings = survey(request.share.outputs).faults
-        if fatal := [str(each) for each in boot.left_to_do(findings) if each.fatal]:
-            raise BridgeError("\n".join(fatal))
+    def _machine_changes(self, share: Patch, name: str, address: str | None) -> list[Change]:
         wanted = [
-            *boot.changes(self._root, findings),
-            *network.changes(self._root, request.ip_address or network.usual_address(self._root)),
-            *host_name.changes(self._root, request.host_name),
+            *boot.changes(self._root, Launch(None).survey(share)),
+            *network.changes(self._root, address or network.usual_address(self._root)),
+            *host_name.changes(self._root, name),
         ]
         return [each for each in wanted if each.is_needed]
 
@@ -154,9 +175,11 @@ class Card:
         else:
             yield "There is no patch.toml in this folder, so the node keeps its own patch."
         with contextlib.suppress(OSError):
-            for other in sorted(each for each in self._folder.iterdir() if each.name.lower().startswith("patch.")):
+            for other in sorted(
+                each for each in self._folder.iterdir() if each.name.lower().startswith("patch.") or _is_backup(each)
+            ):
                 if source is None or (other != source and other.name.lower() not in _PATCH_NAMES[:1]):
-                    yield f"{other.name} is NOT read: only the newer of {' and '.join(_PATCH_NAMES)} is."
+                    yield f"{other.name} is NOT read: only the newest of {', '.join(_PATCH_NAMES)} and any backup is."
             heading = _head(self._folder / _REPLACED).decode(errors="replace").partition("\r\n")[0]
             yield f"{_REPLACED}: {heading.removeprefix('# ')}"
 
@@ -169,7 +192,7 @@ class Card:
             yield from (f"  {line}" for line in str(error).split("\n"))
             return
         yield f'This {running.model() or "machine"} runs "{patch.name}".'
-        yield from summary(patch, name, network.fixed_address(self._root))
+        yield from summary(patch, name, fixed_address(self._root))
         findings = survey(patch.outputs).faults
         for finding in boot.left_to_do(findings) if step is Next.REBOOT else findings:
             yield f"Still to fix: {finding}"
@@ -193,6 +216,15 @@ def _make_once(wanted: list[Change], *notes: Change) -> None:
     make_all(wanted, notes)
     if not all(each.is_stored() for each in notes):
         raise BridgeError("the card does not keep what is written to it; it is worn out, so replace it")
+
+
+def _is_backup(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and not path.name.startswith(".")
+
+
+def _digest_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _head(path: Path) -> bytes:

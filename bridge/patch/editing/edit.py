@@ -5,86 +5,24 @@ tomlkit edits one table at a time, since it would reorder a file whose outputs a
 Always true: every line but those of the changed keys and tables stays byte for byte.
 """
 
-import json
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
 from typing import Any
-
-import tomlkit
 
 from bridge.common.errors import UsageError
 from bridge.patch.editing.form import TABLES, typed
+from bridge.patch.editing.tables import Table, folded, split
 from bridge.patch.reading import values
 from bridge.patch.reading.schema import MappingTable
 
-_HEADING = re.compile(r"""[ \t]*\[\[?[ \t]*["']?([\w-]+)["']?[ \t]*\]\]?[ \t]*(#.*)?\r?$""")
-# Strings of the four kinds, and comments, inside which nothing counts; then brackets and the end of a line.
-_TOKEN = re.compile(
-    r'"""(?:[^"\\]|\\[\s\S]|"{1,2}(?!"))*+"{3,5}'
-    r"|'''(?:[^']|'{1,2}(?!'))*+'{3,5}"
-    r'|"(?:[^"\\]|\\.)*+"'
-    r"|'[^']*'|#.*|[\[\]{}\n]"
-)
 _LINE = re.compile(r"[^\r\n]+")
 _WIRED = "output", "segment"
 _LISTED = *_WIRED, "look", "schedule", "timecode"
 # Where else a table's name may stand: the kind of table and its key.
 _NAMED_IN = dict.fromkeys(_WIRED, (("supply", "feeds"), ("look", "outputs")))
 _NAMED_IN["look"] = ("playback", "fallback"), ("schedule", "play")
-
-
-@dataclass(eq=False)
-class _Table:
-    kind: str  # "" for the top of the file
-    text: str  # from its heading to its last key
-    after: str = ""  # the comments and empty lines up to the next heading, which may be about that one
-    known_as: object = None  # the name that other tables still use, while its own is empty or taken
-
-    @property
-    def keys(self) -> dict[str, Any]:
-        found = tomllib.loads(self.text)
-        inner = next(iter(found.values())) if self.kind else found
-        return {key.lower(): value for key, value in (inner[0] if isinstance(inner, list) else inner).items()}
-
-    def is_named(self, key: str, name: object) -> bool:
-        return _folded(self.keys.get(key)) == _folded(name)
-
-    def set(self, keys: Mapping[str, object]) -> None:
-        """None removes a key."""
-        # tomlkit would put a first key on the line of a heading that ends the file.
-        document: Any = tomlkit.parse(self.text + "\n" * bool(self.kind and "\n" not in self.text))
-        table = next(iter(document.values())) if self.kind else document
-        table = table[0] if isinstance(table, list) else table
-        for key, value in keys.items():
-            written = next((each for each in table if each.lower() == key), key)
-            if value is None:
-                table.pop(written, None)
-            elif isinstance(value, list) and isinstance(table.get(written), list):
-                _amend(table[written], value)
-            elif table.get(written) != value or isinstance(value, bool):
-                table[written] = _item(value)
-        self.text = tomlkit.dumps(document)
-
-
-def _item(value: object) -> Any:
-    # JSON's escapes are TOML 1.0's too. Some of tomlkit's own are from 1.1, which Python cannot read.
-    return tomlkit.value(json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f"))
-
-
-def _amend(array: Any, wanted: list[object]) -> None:
-    """In place, since a list may run over several lines with a comment on each."""
-    for at in reversed(range(len(array))):
-        if len(array) > len(wanted) and array[at] not in wanted:
-            del array[at]
-    del array[len(wanted) :]
-    for at, value in enumerate(wanted):
-        if at == len(array):
-            array.append(_item(value))
-        elif array[at] != value:
-            array[at] = _item(value)
 
 
 class Editor:
@@ -95,7 +33,7 @@ class Editor:
         except (ValueError, RecursionError):
             raise UsageError("the patch is not valid TOML; mend it as text first") from None
         self._is_crlf = "\r\n" in text
-        self._tables = list(_split(text))
+        self._tables = list(split(text))
         if any(kind in self._tables[0].keys for kind in (*TABLES, "supply")) and whole:
             raise UsageError("the patch has tables without headings, so it can be edited only as text")
 
@@ -110,7 +48,7 @@ class Editor:
     def apply(self, change: Mapping[str, Any]) -> None:
         """It names a `table` and its `index`, a `look`, or an `output` and perhaps one of its `segment`s, from 0."""
         if change.get("add") in _LISTED:
-            return self._add(change["add"], change.get("set", {}))
+            return self._add(change["add"], change.get("set", {}), change.get("splits", True))
         table = self._find(change)
         if change.get("remove") and table.kind in _LISTED:
             return self._remove(table)
@@ -121,38 +59,54 @@ class Editor:
             self._carry_over(table, change.get("segment") is not None, keys)
         return self._set(table, keys)
 
-    def _carry_over(self, output: _Table, is_own_segment: bool, keys: dict[str, Any]) -> None:
+    def _carry_over(self, output: Table, is_own_segment: bool, keys: dict[str, Any]) -> None:
         """A test's result is about the strip, whichever table holds the key."""
         if is_own_segment and keys.get("pixels"):
             keys["pixels"] += values.whole_or_zero(output.keys.get("start", 1)) - 1
         segments = self._segments_of(output.keys.get("name"))
-        is_only = len(segments) == 1 and not output.keys.keys() & MappingTable.model_fields.keys()
+        is_only = len(segments) == 1 and not self._is_own_segment(output)
         if "order" in keys and is_only and "order" in segments[0].keys:
             self._set(segments[0], {"order": keys["order"]})
 
-    def _of(self, kind: str) -> list[_Table]:
+    def segment_places(self, index: int) -> list[dict[str, Any]]:
+        """How a change names each table that holds a segment of this output, in the order of its segments."""
+        output = self._of("output")[index]
+        places = [{"table": "output", "index": index}] if self._is_own_segment(output) else []
+        segments = enumerate(self._of("segment"))
+        name = output.keys.get("name")
+        return places + [{"table": "segment", "index": at} for at, each in segments if each.is_named("output", name)]
+
+    def keys_at(self, place: Mapping[str, Any]) -> dict[str, Any]:
+        return self._find(place).keys
+
+    def _is_own_segment(self, output: Table) -> bool:
+        if output.keys.keys() & MappingTable.model_fields.keys():
+            return True
+        return "sheet" not in self._tables[0].keys and not self._segments_of(output.keys.get("name"))
+
+    def _of(self, kind: str) -> list[Table]:
         return [each for each in self._tables if each.kind == kind]
 
-    def _segments_of(self, name: object) -> list[_Table]:
+    def _segments_of(self, name: object) -> list[Table]:
         return [each for each in self._of("segment") if each.is_named("output", name)]
 
-    def _find(self, change: Mapping[str, Any]) -> _Table:
+    def _find(self, change: Mapping[str, Any]) -> Table:
         if "look" in change:
             (look,) = (each for each in self._of("look") if each.is_named("name", change["look"]))
             return look
         if "output" in change:
             found = [each for each in self._of("output") if each.is_named("name", change["output"])]
             if change.get("segment") is not None:
-                own = [each for each in found if each.keys.keys() & MappingTable.model_fields.keys()]
+                own = list(filter(self._is_own_segment, found))
                 found = (own + self._segments_of(change["output"]))[change["segment"] :]
             if not found:
                 raise UsageError("that is not in the patch's own file; if it comes from the sheet, change it there")
             return found[0]
         if change["table"] in TABLES.keys() - _LISTED and not self._of(change["table"]):
-            self._insert(_Table(change["table"], self._ended(f"[{change['table']}]\n")), self._tables[-1])
+            self._insert(Table(change["table"], self._ended(f"[{change['table']}]\n")), self._tables[-1])
         return self._of(change["table"])[int(change.get("index", 0))]
 
-    def _set(self, table: _Table, keys: Mapping[str, object]) -> None:
+    def _set(self, table: Table, keys: Mapping[str, object]) -> None:
         before = set(table.text.splitlines(keepends=True))
         try:
             table.set(keys)
@@ -164,10 +118,11 @@ class Editor:
     def _ended(self, line: str) -> str:
         return re.sub(r"(?<!\r)\n", "\r\n", line) if self._is_crlf else line
 
-    def _add(self, kind: str, keys: Mapping[str, object]) -> None:
+    def _add(self, kind: str, keys: Mapping[str, object], splits: bool) -> None:
         keys = {key: typed(kind, key, value) for key, value in keys.items()}
         owners = [each for each in self._of("output") if each.is_named("name", keys.get("output"))]
-        if owners and (shorthand := {k: v for k, v in owners[0].keys.items() if k in MappingTable.model_fields}):
+        if owners and splits and self._is_own_segment(owners[0]):
+            shorthand = {key: value for key, value in owners[0].keys.items() if key in MappingTable.model_fields}
             # The output's own keys take the whole chain, so they become its first segment, of half the length.
             pixels = (
                 values.whole_or_zero(owners[0].keys.get("pixels")) - values.whole_or_zero(shorthand.get("start", 1)) + 1
@@ -185,12 +140,12 @@ class Editor:
         )
         self._add_table(kind, keys, max(last or self._tables, key=self._tables.index))
 
-    def _add_table(self, kind: str, keys: Mapping[str, object], after: _Table) -> _Table:
-        self._insert(table := _Table(kind, self._ended(f"[[{kind}]]\n")), after)
+    def _add_table(self, kind: str, keys: Mapping[str, object], after: Table) -> Table:
+        self._insert(table := Table(kind, self._ended(f"[[{kind}]]\n")), after)
         self._set(table, keys)
         return table
 
-    def _insert(self, table: _Table, before_it: _Table) -> None:
+    def _insert(self, table: Table, before_it: Table) -> None:
         """Comments that follow a table's keys with no empty line between stay with it."""
         own = re.match(r"(?:[ \t]*#.*\n?)*", before_it.after)
         assert own
@@ -198,26 +153,26 @@ class Editor:
         before_it.after = own[0] + self._ended("\n" * (1 + (not (before_it.text + own[0]).endswith("\n"))))
         self._tables.insert(self._tables.index(before_it) + 1, table)
 
-    def _remove(self, table: _Table) -> None:
+    def _remove(self, table: Table) -> None:
         self._follow_name(table, None)
         at = self._tables.index(table)
         earlier = self._tables[at - 1]
         earlier.after = re.sub(r"(?m)^[ \t]*\r?\n\Z", "", earlier.after) + table.after
         del self._tables[at]
 
-    def _rename(self, table: _Table, new: object) -> None:
+    def _rename(self, table: Table, new: object) -> None:
         if new and not self._is_taken(table, new):
             self._follow_name(table, new)
             table.known_as = None
         else:
             table.known_as = table.known_as or table.keys.get("name")
 
-    def _is_taken(self, table: _Table, name: object) -> bool:
+    def _is_taken(self, table: Table, name: object) -> bool:
         """Whether the name means another table. To a supply, it means the output before a segment."""
         rivals = self._of(table.kind) + (self._of("output") if table.kind == "segment" else [])
         return any(each is not table and each.is_named("name", name) for each in rivals)
 
-    def _follow_name(self, table: _Table, new: object) -> None:
+    def _follow_name(self, table: Table, new: object) -> None:
         """Rename or remove what refers to an output, a segment or a look."""
         old = table.known_as or table.keys.get("name")
         if old is None or self._is_taken(table, old):
@@ -228,7 +183,7 @@ class Editor:
             for user in self._of(kind):
                 written: Any = user.keys.get(key, [])
                 names = written if isinstance(written, list) else [written]
-                renamed = list(filter(None, (new if _folded(each) == _folded(old) else each for each in names)))
+                renamed = list(filter(None, (new if folded(each) == folded(old) else each for each in names)))
                 if renamed == names:
                     continue
                 if renamed:
@@ -237,33 +192,3 @@ class Editor:
                     self._set(user, {key: None})
                 else:
                     self._remove(user)
-
-
-def _folded(name: object) -> str:
-    return str(values.text(name)).casefold()
-
-
-def _split(text: str) -> Iterator[_Table]:
-    """Of valid TOML."""
-    kind, own, after = "", list[str](), list[str]()
-    for statement in _statements(text):
-        if heading := _HEADING.match(statement.rstrip("\n")):
-            yield _Table(kind, "".join(own), "".join(after))
-            kind, own, after = heading[1].lower(), [], []
-        after.append(statement)
-        if statement.strip()[:1] not in ("", "#"):
-            own += after
-            after = []
-    yield _Table(kind, "".join(own), "".join(after))
-
-
-def _statements(text: str) -> Iterator[str]:
-    """Its lines, but with those of one string or list joined. Each character is read once, however long the text."""
-    start = depth = 0
-    for token in _TOKEN.finditer(text):
-        depth += (token[0] in "[{") - (token[0] in "]}")
-        if token[0] == "\n" and not depth:
-            yield text[start : token.end()]
-            start = token.end()
-    if start < len(text):
-        yield text[start:]

@@ -5,6 +5,7 @@ import re
 from typing import Any
 
 from bridge.common.errors import UsageError
+from bridge.patch.editing.help import HELP, LABELS
 from bridge.patch.reading.profiles import shipped_chips
 from bridge.patch.reading.schema import (
     InputTable,
@@ -31,10 +32,19 @@ TABLES: dict[str, type[Table]] = {
 }
 # Shown at once, in this order. The other keys of a table follow under "More".
 _EVERYDAY = (
-    "name chip gpio pixels universe address fixture reverse width serpentine brightness max_amps on_loss fallback"
-    " crossfade_seconds colour effect speed level from to days at play"
+    "name chip gpio pixels universe address missing skip fixture reverse width serpentine brightness"
+    " max_amps on_loss fallback crossfade_seconds colour effect speed level from to days at play"
 )
-_WRITTEN_AS_TEXT = "colour", "colour_b", "days", "at", "from", "to"  # whatever the schema makes of them
+_WRITTEN_AS_TEXT = (
+    "colour",
+    "colour_b",
+    "days",
+    "at",
+    "from",
+    "to",
+    "skip",
+    "missing",
+)  # whatever the schema makes of them
 _FLAGS = {"true": True, "false": False}
 
 
@@ -64,6 +74,8 @@ def _field(key: str, schema: dict[str, Any]) -> dict[str, Any]:
         "choices": choices and list(choices),
         "is_decimal": schema.get("minimum", -1) >= 0,
         "default": schema.get("default") or None,
+        "label": LABELS.get(key, key.replace("_", " ").capitalize()),
+        "help": HELP[key],
         "allowed": schema.get("description", ""),
     }
 

@@ -28,6 +28,7 @@ class Fault(str):
     table: tuple[str, int] | None = None
     key: str | None = None
     brief = ""  # without its place
+    remedy: str | None = None  # a tool of the page that mends it
 
 
 @dataclass(frozen=True)
@@ -76,15 +77,17 @@ class Faults:
             self.errors.append(f"stopped after {_MAX_FAULTS} faults")
             self.raise_any()
 
-    def warn(self, place: Place, key: str | None, message: str) -> None:
+    def warn(self, place: Place, key: str | None, message: str, remedy: str | None = None) -> None:
         if len(self.warnings) < _MAX_FAULTS:
-            self.warnings.append(self._describe(place, key, message))
+            warning = self._describe(place, key, message)
+            warning.remedy = remedy
+            self.warnings.append(warning)
 
     def add_unquoted(self, path: Path, message: str) -> None:
         """For a message about a file that holds nothing of its content."""
         self.errors.append(Place(path).describe(None, message))
 
-    def _describe(self, place: Place, key: str | None, message: str) -> str:
+    def _describe(self, place: Place, key: str | None, message: str) -> Fault:
         if self.confinement and not self.confinement.may_quote(place.file):
             row = place.title if re.fullmatch(r"row [0-9]+", place.title) else ""
             message = (

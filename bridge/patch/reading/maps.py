@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from bridge.common.text import runs
-from bridge.patch.model import NOWHERE, PixelMap
+from bridge.patch.model import MAX_CHAIN_PIXELS, NOWHERE, PixelMap
 from bridge.patch.reading import cells, values
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.files import read_text
 from bridge.patch.reading.profiles import beside
-from bridge.patch.reading.schema import MAX_CHAIN_PIXELS
 
 MAX_CELLS = 1_000_000
 

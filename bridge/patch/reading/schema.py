@@ -9,7 +9,7 @@ from bridge.common.dmx import MAX_PORT_ADDRESS, MAX_UNIVERSE, SLOTS
 from bridge.hardware.boards import PINS, PIO_PINS
 from bridge.hardware.chips import Clocked
 from bridge.patch.chart import EFFECTS
-from bridge.patch.model import DEFAULT_PORTS, MAX_BUFFER_MS, Corner, LossPolicy, MapAddressing, White
+from bridge.patch.model import DEFAULT_PORTS, MAX_BUFFER_MS, MAX_CHAIN_PIXELS, Corner, LossPolicy, MapAddressing, White
 from bridge.patch.playback import DAY_S, DAYS, NamedLook
 from bridge.patch.reading import playback_values, values
 from bridge.patch.reading.faults import Faults, Place
@@ -17,7 +17,6 @@ from bridge.patch.reading.synonyms import suggest
 from bridge.recordings.folder import NAME_RULE
 
 FORMAT_VERSION = 1
-MAX_CHAIN_PIXELS = 65_536
 BIT_RATES, CLOCK_RATES = range(400_000, 1_000_001), range(100_000, 20_000_001)
 
 
@@ -64,6 +63,11 @@ Rgbw = Annotated[
 ]
 TimeOfDay = Annotated[
     int, Field(description='a time of day, such as "18:00"'), BeforeValidator(playback_values.time_of_day)
+]
+PixelNumbers = Annotated[
+    tuple[tuple[int, int], ...],
+    Field(description='pixel numbers, such as "1, 150-161"'),
+    BeforeValidator(values.pixel_numbers),
 ]
 Window = Annotated[
     list[Annotated[int, Field(ge=1)]], Field(min_length=2, max_length=2, description="[shortest, longest] in ns")
@@ -236,6 +240,8 @@ class MappingTable(Table):
     panel_vertical: Flag = False
     map: FileName = ""
     map_addressing: Annotated[MapAddressing, Field(description='"grid", "pixels" or "wire"'), _WORD] = "grid"
+    skip: PixelNumbers = ()
+    missing: PixelNumbers = ()
 
 
 class SegmentTable(MappingTable):

@@ -12,7 +12,8 @@ from ipaddress import IPv4Network, ip_address
 from bridge.common.dmx import MAX_UNIVERSE, SLOTS
 from bridge.common.text import printable
 from bridge.hardware.boards import PINS, PIO_PINS
-from bridge.patch.model import slot_at
+from bridge.patch.model import MAX_CHAIN_PIXELS, slot_at
+from bridge.patch.numbers import Numbers, count
 
 _TRUE = {"true", "yes", "y", "x", "on", "1", "\u2713", "\u2714", "wahr", "ja", "vrai", "oui", "verdadero"}
 _FALSE = {"false", "no", "n", "-", "off", "0", "falsch", "nein", "faux", "non", "falso"}
@@ -120,6 +121,31 @@ def slot(value: object) -> int:
     if found is None:
         raise ValueError
     return slot_at(*found)
+
+
+def pixel_numbers(value: object) -> Numbers:
+    """A leading "px" keeps a spreadsheet from taking 3-4 for a date."""
+    text = ", ".join(map(str, value)) if isinstance(value, list) else str(value)
+    text = re.sub(r"\s*[-\u2013]\s*", "-", text.strip().lower().removeprefix("px"))
+    if _DATE.fullmatch(text):
+        raise Ambiguous('looks like pixels that a spreadsheet turned into a date; write them as "px 3-4"')
+    if re.fullmatch(r"[1-9]\d?,\d{3}", text):
+        raise Ambiguous("could be one pixel or two; write no comma in a number, and a space after one")
+    stretches = []
+    for part in re.findall(r"[^,;\s]+", text) if text != "0" else ():
+        found = re.fullmatch(r"([1-9][0-9]{0,6})(?:-([1-9][0-9]{0,6}))?", part)
+        if found is None or int(found[2] or found[1]) < int(found[1]):
+            raise ValueError
+        stretches.append((int(found[1]), int(found[2] or found[1])))
+    merged: list[tuple[int, int]] = []
+    for first, last in sorted(stretches):
+        if merged and first <= merged[-1][1] + 1:
+            first, before = merged.pop()
+            last = max(last, before)
+        merged.append((first, last))
+    if count(tuple(merged)) > MAX_CHAIN_PIXELS:
+        raise Ambiguous(f"names more than the limit of {MAX_CHAIN_PIXELS:,} pixels")
+    return tuple(merged)
 
 
 def layout(value: object) -> object:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 from bridge.common.dmx import SLOTS
 from bridge.hardware.chips import Chip
+from bridge.patch.geometry import desk_numbers
 from bridge.patch.model import Segment
+from bridge.patch.numbers import members
 from bridge.patch.reading.schema import MappingTable
 
 Conflicts = Iterator[tuple[str, str]]  # the key, and what to say of it
@@ -13,13 +15,25 @@ _PANEL_KEYS = "panel_serpentine", "panel_vertical", "panel_corner"
 
 
 def conflicts(segment: Segment, chip: Chip) -> Conflicts:
-    yield from _shape(segment)
+    of_shape = list(_shape(segment.whole))
+    if segment.whole is not segment:
+        counted = f" ({segment.pixels} on the wire, less skip, plus missing)"
+        of_shape = [(key, text.replace(" pixels into", f" pixels{counted} into")) for key, text in of_shape]
+    yield from of_shape or _missing(segment)
     yield from _colours(segment, chip)
     if segment.pixels_per_universe and segment.span:
         yield "pixels_per_universe", "keeps pixels whole, and span = true fills all 512 slots; give one of them"
     elif (segment.pixels_per_universe or 0) > SLOTS // segment.footprint:
         most = f"at most {SLOTS // segment.footprint}, since a pixel takes {segment.footprint} slots"
         yield "pixels_per_universe", f"counts pixels, not slots, and must be {most}"
+
+
+def _missing(segment: Segment) -> Conflicts:
+    if segment.missing:
+        known = set(desk_numbers(segment).tolist())
+        if unknown := [each for each in members(segment.missing) if each not in known]:
+            cause = "a hole of the map, or past its end" if segment.map else f"past the desk's {segment.shape_pixels}"
+            yield "missing", f"names pixel {unknown[0]}, which is {cause}; pixels counts only those on the wire"
 
 
 def _refuse(segment: Segment, keys: tuple[str, ...], reason: str) -> Conflicts:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from bridge.common.dmx import MAX_UNIVERSE, SLOTS
 from bridge.hardware.chips import COLOURS
 from bridge.patch.model import Output, Segment, address_of, label, slot_at
+from bridge.patch.numbers import count
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.maps import MapShelf
 from bridge.patch.reading.schema import MappingTable, SegmentTable, is_sound
@@ -15,6 +16,7 @@ from bridge.patch.resolving.conflicts import conflicts
 
 _AS_WRITTEN = {"span", "reverse", "group", "serpentine", "corner", "vertical", "dimmer", "white", "rotate"}
 _AS_WRITTEN |= {"panel", "panel_serpentine", "panel_corner", "panel_vertical", "map_addressing", "fixture"}
+_AS_WRITTEN |= {"skip", "missing"}
 _KEYS = (*SegmentTable.model_fields,)
 
 
@@ -53,7 +55,11 @@ class Layout:
         start = table.start or (before[-1][0].on_chain.stop + 1 if before else 1)
         own = table if isinstance(table, SegmentTable) else SegmentTable()
         pixels = own.pixels or max(output.pixels - start + 1, 1)
-        found = self._maps.find(table.map, table.width, pixels, place) if table.map else None
+        if table.skip and (table.skip[-1][1] > pixels or count(table.skip) == pixels):
+            self._faults.add(place, "skip", f"must lie within the {pixels} pixels on the wire, and leave one")
+            return self.skip(output.name)
+        shape_pixels = pixels - count(table.skip) + count(table.missing)
+        found = self._maps.find(table.map, table.width, shape_pixels, place) if table.map else None
         if table.map and not found:
             return self.skip(output.name)
         segment = Segment(
@@ -128,7 +134,9 @@ class Layout:
         for segment, place in sorted(placed, key=lambda pair: (pair[0].first_slot, -pair[0].last_slot)):
             if reach and reach[0].first_slot < segment.first_slot <= reach[0].last_slot:
                 message = f"begins at {label(segment.first_slot)}, inside {reach[1].title}, which runs to "
-                self._faults.warn(place, None, f"{message}{label(reach[0].last_slot)}; they mirror each other there")
+                self._faults.warn(
+                    place, None, f"{message}{label(reach[0].last_slot)}; they mirror each other there", "address"
+                )
             if reach is None or segment.last_slot > reach[0].last_slot:
                 reach = segment, place
 

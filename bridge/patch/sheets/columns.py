@@ -19,12 +19,13 @@ _NOTE_COLUMNS = ("note", "comment", "info", "remark")
 _GUARDED_KEYS = ["address", "universe", "start", "channels", "span", "reverse", "group", "width", "serpentine"]
 _GUARDED_KEYS += ["corner", "vertical", "dimmer"]
 # Crews use these words for other things too, so their cells must bear the heading out.
-_SHARED_WORDS = {"order", "white", "panel", "map", "rotate", "group", "channels"}
+_SHARED_WORDS = {"order", "white", "panel", "map", "rotate", "group", "channels", "skip", "missing"}
 _DIRECTIONS = dict.fromkeys(("forward", "forwards", "fwd", "normal"), "no")
 _DIRECTIONS |= dict.fromkeys(("reverse", "reversed", "rev", "backward", "backwards"), "yes")
 _ANGLES = {str(degrees) for degrees in range(-360, 361, 45)}
 # The first release skipped these, so a sheet that holds anything at all under them must still load.
-_LATER_KEYS = "name", "order", "white", "rotate", "map", "panel", "pixels_per_universe", "fixture"
+_LATER_KEYS: tuple[str, ...] = "name", "order", "white", "rotate", "map", "panel", "pixels_per_universe", "fixture"
+_LATER_KEYS += "skip", "missing"
 _LATER_WORDS = "direction", "dir", "datadirection", "backwards", "patch", "firstpixel", "firstled", "firstchannel"
 
 

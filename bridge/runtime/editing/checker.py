@@ -14,33 +14,35 @@ import select
 import shutil
 import sys
 import zipfile
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import chain, islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
+from bridge.backup.contents import backup_files
+from bridge.backup.restore import Restore
 from bridge.common.errors import BridgeError, Forbidden, UsageError
 from bridge.export import formats
-from bridge.hardware.boards import HEADER_PINS
+from bridge.hardware.boards import HEADER_PINS, Board
 from bridge.machine import running
 from bridge.machine.survey import survey
 from bridge.patch.editing import form
 from bridge.patch.editing.edit import Editor
+from bridge.patch.editing.merge import merge
 from bridge.patch.editing.stored_text import StoredText
-from bridge.patch.load import blank, load, web_settings
+from bridge.patch.editing.tools import Tools
+from bridge.patch.load import blank, confinement_for, load, web_settings
 from bridge.patch.model import Patch, Web
-from bridge.patch.reading.confinement import Confinement
 from bridge.patch.reading.faults import Fault, PatchError
-from bridge.patch.reading.profiles import PROFILES
-from bridge.patch.wires.advice import Advisor
+from bridge.patch.wires.advice import Advisor, IsFree
 from bridge.patch.wires.plan import possible_boards
 from bridge.runtime.process.launch import Launch
 from bridge.status.report import report
 from bridge.status.snapshot import Json
 
 _IDLE_S = 120
-_MOST_WITH_PINS = 32
+_MOST_WITH_PINS = 48
 
 
 class _Unseekable(io.RawIOBase):
@@ -61,20 +63,23 @@ class Drafts:
         self._path = launch.path
         self._running = patch
         self._stored = stored
-        files = frozenset([*patch.contents, *(PROFILES / "chips").glob("*.toml")])
-        devices = frozenset(each.device for each in patch.outputs if each.device)
-        self._confinement = Confinement(self._path, files, patch.playback.folder, devices)
+        self._confinement = confinement_for(self._path, patch)
 
     def draft(self, text: str, changes: Sequence[Mapping[str, Any]]) -> Json:
         """The text with the changes made, and all that the forms show of it."""
-        answer: Json = {"text": text, "forms": {kind: form.fields(kind) for kind in form.TABLES}}
+        answer: Json = {"text": text, "forms": {kind: form.fields(kind) for kind in form.TABLES}, "refusals": []}
         try:
             editor = Editor(text)
+            tools = Tools(editor, self._load, self._board_of)
             for change in changes:
-                editor.apply(change)
+                tools.apply(change)
+            written = editor.written()
             answer |= {
                 "text": editor.text,
-                "written": json.loads(json.dumps(editor.written(), default=str), parse_constant=str),
+                "written": json.loads(json.dumps(written, default=str), parse_constant=str),
+                "places": [editor.segment_places(index) for index in range(len(written["output"]))],
+                "notes": tools.notes,
+                "refusals": tools.faults,
             }
         except UsageError as error:
             if changes:
@@ -84,6 +89,33 @@ class Drafts:
             raise UsageError("that change does not fit the patch; load the page again") from None
         show, faults = self._checked(answer["text"])
         return answer | {"faults": list(map(_placed, faults))} | self._forecast(show)
+
+    def merge(self, base: str, text: str) -> Json:
+        """The edits from `base` to `text`, laid over the file as it is now."""
+        merged, lost = merge(base, text, self._stored.text)
+        return {"text": merged, "lost": lost[:20]}
+
+    def backup(self, for_others: bool) -> Json:
+        """All of a backup but its recordings. One for the show's other nodes does not say whose it is."""
+        if self._path not in self._running.contents:
+            raise UsageError("no patch is running, so there is nothing to back up")
+        show = load(self._path, self._running.contents)
+        files = backup_files(show, self._path, self._running.node, is_of_machine=not for_others)
+        return {"files": files, "folder": show.playback.folder, "name": self._running.node or show.name}
+
+    def restore(self, archive: str) -> Json:
+        with Restore(Path(archive), self._path, self._confinement) as restore:
+            findings = self._launch.survey(self._launch.adapt(restore.show, restore.node))
+            return restore.commit() | {"needs_boot": any(each.boot for each in findings)}
+
+    def _load(self, text: str, is_confined: bool = True) -> Patch:
+        return load(self._path, {self._path: self._stored.to_bytes(text)}, self._confinement if is_confined else None)
+
+    def _board_of(self, node: str | None) -> tuple[Board | None, IsFree | None]:
+        if self._launch.simulate or node not in (None, self._running.node) or not running.this_board():
+            return None, None
+        board, _, is_free = survey(self._running.outputs)
+        return board, is_free
 
     def faults(self, text: str, was_saved: bool) -> list[str]:
         """A text that was the patch before may name again what it named then."""
@@ -111,9 +143,7 @@ class Drafts:
     def _checked(self, text: str, is_confined: bool = True) -> tuple[Patch | None, list[str]]:
         """The whole show if it reads, and all that keeps it from running here."""
         try:
-            show = load(
-                self._path, {self._path: self._stored.to_bytes(text)}, self._confinement if is_confined else None
-            )
+            show = self._load(text, is_confined)
         except PatchError as error:
             return None, error.faults
         if show.web != self._web():
@@ -137,24 +167,28 @@ class Drafts:
             here = self._launch.adapt(show) if show else here
         board = None if self._launch.simulate else running.this_board()
         _, findings, is_free = survey(here.outputs) if board else (None, [], None)
-        outputs = here.outputs[:_MOST_WITH_PINS]
-        probes = {each.name: each for each in outputs}
-        if outputs:  # for an output that is yet to be added
-            probes[""] = replace(outputs[-1], name="", gpio=None, device=None)
-        boards = [board] if board else possible_boards(here.outputs, None)
-        advisors = [(Advisor(here.outputs, each, is_free), each) for each in boards]
-        pins: dict[str, list[tuple[int | None, str, bool]]] = {}
-        for name, probe in probes.items():
-            options = sorted(
-                (each for advisor, b in advisors for each in advisor.places(probe, b)), key=attrgetter("misfits")
-            )
-            misfits = {(each.output.gpio, each.output.driver): each.misfits for each in options}
-            pins[name] = [(*place, may_glitch) for place, may_glitch in misfits.items()]
-        answer: Json = {"pins": pins, "header_pins": HEADER_PINS}
+        shares = [(here, board, is_free)]
+        shares += [(show.share(each), None, None) for each in show.nodes if each != here.node] if show else []
+        pins = dict(islice(chain.from_iterable(_free_pins(*each) for each in shares), _MOST_WITH_PINS))
+        last = (show or here).outputs[-1:]
+        known = self._board_of(last[0].node)[0] if last else None
+        answer: Json = {"pins": pins, "header_pins": HEADER_PINS, "may_have_pio": known is None or known.has_pio}
         if show:
             warnings = [*show.warnings, *(str(each) for each in findings if each.fix and not each.fatal)]
             answer |= {"report": report(show, board, is_free), "warnings": list(map(_placed, warnings))}
         return answer
+
+
+def _free_pins(share: Patch, board: Board | None, is_free: IsFree | None) -> Iterator[tuple[str, list[object]]]:
+    """For each output: every other place that it could have, and whether its pulses may glitch there."""
+    boards = [board] if board else possible_boards(share.outputs, None)
+    advisors = [(Advisor(share.outputs, each, is_free), each) for each in boards]
+    for output in share.outputs:
+        options = [each for advisor, its in advisors for each in advisor.places(output, its)]
+        misfits = {
+            (each.output.gpio, each.output.driver): each.misfits for each in sorted(options, key=attrgetter("misfits"))
+        }
+        yield output.name, [(*place, may_glitch) for place, may_glitch in misfits.items()]
 
 
 def _placed(fault: str) -> Json:
@@ -165,6 +199,7 @@ def _placed(fault: str) -> Json:
             "index": fault.table[1],
             "key": fault.key,
             "brief": fault.brief,
+            "remedy": fault.remedy,
         }
     return {"text": str(fault)}
 
@@ -178,8 +213,8 @@ if __name__ == "__main__":
             state, method, keywords = pickle.load(sys.stdin.buffer)
             try:
                 result = getattr(Drafts(*state), method)(**keywords)
-            except BridgeError as error:
-                result = (type(error) if isinstance(error, Forbidden) else UsageError)(str(error))
+            except BridgeError as error:  # not every kind can be pickled
+                result = (type(error) if type(error) in (Forbidden, BridgeError) else UsageError)(str(error))
             except MemoryError:
                 result = BridgeError("this Pi has too little memory for that; do it on a larger computer")
             pickle.dump(result, sys.stdout.buffer)

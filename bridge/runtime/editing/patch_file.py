@@ -2,6 +2,7 @@
 
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,11 @@ from bridge.patch.reading.files import MAX_FILE_BYTES
 from bridge.runtime.editing.checker_process import CheckerProcess
 from bridge.runtime.process.launch import Launch
 from bridge.status.snapshot import Json
+
+
+def _difference(old: str, new: str) -> list[str]:
+    before, after = (Counter(filter(None, map(str.strip, each.split("\n")))) for each in (old, new))
+    return [*(f"- {line[:80]}" for line in before - after), *(f"+ {line[:80]}" for line in after - before)][:12]
 
 
 class PatchFile:
@@ -38,6 +44,8 @@ class PatchFile:
         if text is not None or changes:
             self._require_edit()
         current = self.read()
+        if text is None and current["can_undo"]:
+            current["undo_lines"] = _difference(self._stored(self._previous).text, current["text"])
         return current | dict(self._ask("draft", text=current["text"] if text is None else text, changes=changes))
 
     def save(self, text: str, etags: list[str], until: float) -> Json:
@@ -76,6 +84,24 @@ class PatchFile:
         if not self._previous.is_file():
             raise NotFound("there is no earlier version")
         return self._save(self._stored(self._previous).text, etags, until, was_saved=True)
+
+    def merge(self, base: str, text: str) -> Json:
+        self._require_edit()
+        return dict(self._ask("merge", base=base, text=text))
+
+    def backup(self, for_others: bool) -> Json:
+        return dict(self._ask("backup", for_others=for_others))
+
+    def restore(self, archive: str | None) -> Json:
+        """With no archive, it only says whether one would be taken."""
+        self._require_edit()
+        if locked := self._why_locked():
+            raise BridgeError(locked)
+        if archive is None:
+            return {}
+        restored = dict(self._ask("restore", archive=archive))
+        self._reload()
+        return restored
 
     def export(self, ending: str) -> Json:
         return dict(self._ask("export", ending=ending))

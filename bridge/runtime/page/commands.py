@@ -113,6 +113,18 @@ class Commands:
     def undo_patch(self, until: float, etags: list[str]) -> Json:
         return self._patch_file().undo(etags, until)
 
+    def merge_patch(self, until: float, base: str, text: str) -> Json:
+        return self._patch_file().merge(base, text)
+
+    def backup(self, until: float, for_others: bool) -> Json:
+        return self._patch_file().backup(for_others)
+
+    def restore(self, until: float, archive: str | None) -> Json:
+        return self._patch_file().restore(archive)
+
+    def identity(self, until: float) -> Json:
+        return self._call(self._reporter.identity, until)
+
     def export(self, until: float, ending: str) -> Json:
         return self._patch_file().export(ending)
 

@@ -57,7 +57,9 @@ class _Lane:
 class WebHost:
     def __init__(self, patch: Patch, commands: Commands, interfaces: Callable[[], Iterable[Interface]]) -> None:
         self.url: str | None = None
-        self._name = patch.name
+        self._name = patch.title
+        self._is_node = patch.node is not None
+        self._has_nodes = bool(patch.show_nodes)
         self._settings = patch.web
         self._commands = commands
         self._interfaces = interfaces
@@ -127,7 +129,9 @@ class WebHost:
     def _greeting(self, ip: str) -> snapshot.Json:
         interface = next((each.index for each in self._interfaces() if ip in each.addresses), None)
         settings = self._settings
-        return {"token": settings.token, "hosts": settings.hosts, "name": self._name, "interface": interface}
+        title = self._name if self._is_node else f"{self._name} on {socket.gethostname().split('.')[0]}"
+        own = {"title": title, "interface": interface, "has_nodes": self._has_nodes}
+        return {"token": settings.token, "hosts": settings.hosts, **own}
 
     def _answer(self, verb: str, until: float, arguments: dict[str, Any]) -> snapshot.Json:
         try:

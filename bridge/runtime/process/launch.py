@@ -15,6 +15,7 @@ from bridge.machine.survey import survey
 from bridge.patch.model import Patch, Web
 from bridge.patch.reading import values
 from bridge.patch.reading.faults import PatchError
+from bridge.patch.stand_in import stands_in_for
 from bridge.patch.wires.plan import WirePlan, plan_wires
 
 
@@ -58,8 +59,9 @@ class Launch:
         child = _start_reader(path)
         return lambda: self.adapt(_result(child, path, given))
 
-    def adapt(self, show: Patch) -> Patch:
-        node = self.node or socket.gethostname()
+    def adapt(self, show: Patch, stand_in: str | None = None) -> Patch:
+        stand_in = stand_in or (stands_in_for(self.path) if self.path and show.nodes else None)
+        node = self.node or (stand_in if stand_in in show.nodes else None) or socket.gethostname()
         if node.casefold() not in show.nodes and not self.node:
             node = node.split(".")[0]
         patch = show.share(node)
@@ -79,6 +81,15 @@ class Launch:
             raise UsageError(
                 f'--web {self.web}: give an IP address and a port, such as 0.0.0.0:8080, or "off"'
             ) from None
+
+    def survey(self, patch: Patch) -> list[Finding]:
+        """For a patch that is yet to be set up. It raises only for what no boot line or permission can mend."""
+        findings = (
+            [] if self.simulate else [each for each in survey(patch.outputs).faults if each.topic != "permission"]
+        )
+        if fatal := [each for each in findings if each.fatal and not each.boot]:
+            raise UsageError("\n".join(map(str, fatal)))
+        return findings
 
     def plan(self, patch: Patch) -> tuple[list[WirePlan], list[Finding]]:
         """The wires, and what may garble their pixels. Raises if this machine cannot drive them. It opens nothing."""

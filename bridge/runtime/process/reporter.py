@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from bridge import __version__
+from bridge.common.text import sentence
 from bridge.engine import Engine
 from bridge.history.events import Event
 from bridge.history.history import History, lit_by
@@ -132,6 +134,25 @@ class Reporter:
             "playing": snapshot.playing(engine, now),
             "showing": showing,
             "message": f"The lights are with {lit_by(engine, now)}.",
+        }
+
+    def identity(self, _: float) -> Json:
+        """What the show's other nodes are told of this one, and on which networks."""
+        patch, worst = self._engine.patch, self.diagnosis.worst()
+        hint = next((each for each in self.diagnosis.hints if worst and each.message == worst.text), None)
+        level, fault = (hint.level, f"{hint.message} {hint.fix}") if hint else (None, None)
+        if hint is None and self._state.findings:
+            level, fault = "warning", sentence(str(self._state.findings[0]))
+        cables = (each for each in self._network.chosen if each.name != "lo")
+        return {
+            "version": __version__,
+            "node": patch.node,
+            "show": patch.name,
+            "named": list(patch.show_nodes),
+            "digest": patch.digest,
+            "state": {"error": "fault", "warning": "warning"}.get(level or "", "ok"),
+            "fault": fault,
+            "networks": [(each.index, own) for each in cables for own in each.networks],
         }
 
     def past(self, now: float) -> Json:

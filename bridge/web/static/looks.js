@@ -50,6 +50,8 @@ async function preview() {
 
 function showControls() {
   for (const each of byId("look").querySelectorAll("[data-moves]")) each.hidden = fields.effect.value === "colour";
+  fill(byId("look-title"), opened.name ? `Change “${opened.name}”` : "Make a look");
+  byId("new-look").hidden = !opened.name;
   if (isNamed) return;
   const colour = Object.keys(SWATCHES).find((name) => SWATCHES[name] === fields.colour.value) ?? fields.colour.value;
   fields.title.value = fields.effect.value === "colour" ? colour : `${colour} ${fields.effect.value}`;
@@ -74,8 +76,14 @@ async function save(asFallback) {
   const look = chosen();
   const set = { colour_b: null, speed: null, size: null, ...look, effect: look.effect === "colour" ? null : look.effect, level: look.level === 1 ? null : look.level, outputs: look.outputs.length ? look.outputs : null };
   if (!await saveChanges([old ? { look: old.name, set } : { add: "look", set: { name, ...set } }, ...asFallback ? [setFallback([name])] : []])) return;
-  opened = { ...opened, name: old?.name ?? name };
-  if (asFallback) tell(await call("DELETE", "page/looks/preview"));
+  startAfresh();
+  tell(await call("DELETE", asFallback ? "api/play" : "page/looks/preview")); // or that would go on hiding the fallback
+}
+
+function startAfresh() {
+  opened = {};
+  isNamed = false;
+  showControls();
 }
 
 export function buildLookTargets(outputs, layouts) {
@@ -113,10 +121,10 @@ export async function listLooks() {
   showControls();
   byId("look-list").replaceChildren(...known.looks.length ? known.looks.map(row) : [make("li", "quiet", "There are none yet.")]);
   fill(byId("fallback-text"), known.fallback.length > 0 && `The fallback is ${quoted(known.fallback)}`);
-  const stretches = (day) => day.map((each) => `${each.from}–${each.to} ${quoted(each.play)}`).join("; ") || "nothing";
-  const rest = ["Otherwise", known.fallback.length ? "the fallback" : "black"];
+  const stretches = (day) => (day.length ? day.map((each) => `${each.from}–${each.to} ${quoted(each.play)}`) : ["nothing"]);
+  const rest = ["Otherwise", [known.fallback.length ? "the fallback" : "black"]];
   const lines = known.week ? [...Object.entries(known.week).map(([name, day]) => [capital(name), stretches(day)]), rest] : [];
-  fill(byId("week"), ...lines.flatMap(([day, text]) => [make("dt", "quiet", day), make("dd", "", text)]));
+  fill(byId("week"), ...lines.flatMap(([day, texts]) => [make("dt", "quiet", day), make("dd", "", ...texts.map((text) => make("div", "", text)))]));
   const names = [...known.looks, ...listed.ok ? (await listed.reply.json()).recordings : []].map((each) => each.name);
   const { play } = byId("entry").elements;
   play.replaceChildren(...names.map((name) => new Option(name, name, false, name === play.value)));
@@ -144,6 +152,7 @@ byId("look").oninput = ({ target }) => {
 };
 byId("look").onsubmit = (event) => event.preventDefault();
 byId("keep-look").onclick = () => save(true);
+byId("new-look").onclick = startAfresh;
 byId("save-look").onclick = () => save(false);
 byId("entry").onsubmit = (event) => {
   event.preventDefault();

@@ -12,13 +12,20 @@ let pointed = null;
 
 const universeOf = (slot) => Math.floor(slot / SLOTS) + 1;
 
+// If it must be cut short, it loses first what it shares with another output's name.
+function nameLabel(name, outputs) {
+  const heads = [...name.matchAll(/[ _.-]+/g)].map((each) => name.slice(0, each.index + each[0].length));
+  const head = heads.findLast((each) => outputs.some((other) => other.name !== name && other.name.startsWith(each))) ?? name.match(/^.*\D(?=\d+$)/)?.[0] ?? "";
+  return Object.assign(make("span", "name", make("span", "shared", head), make("span", "", name.slice(head.length))), { title: name });
+}
+
 export function buildOutputs(outputs, layouts) {
   if (outputs.length === 1 && !cards.length) opened.add(outputs[0].name);
   pointed = null;
   cards = outputs.map((output, index) => {
     const card = { output, tags: make("span", "tags"), rate: make("span", "quiet rate"), reason: make("p", "quiet reason"), readout: make("p"), figures: make("dl", "figures"), fixtures: make("div") };
     card.picture = new Picture(make("div", "picture"), output, layouts[index], (pixel) => { pointed = { card, pixel }; });
-    card.toggle = button(make("span", "name", output.name), () => setOpen(card, !opened.has(output.name)));
+    card.toggle = button(nameLabel(output.name, outputs), () => setOpen(card, !opened.has(output.name)));
     card.toggle.append(card.tags, card.rate);
     const about = `${output.pixels} × ${output.chip.toUpperCase()} · ${output.order.toUpperCase()} · ${output.pin.replace(" ", "\u00a0")}`;
     const change = Object.assign(make("a", "", "Change"), { href: `#patch/${encodeURIComponent(output.name)}` });

@@ -1,8 +1,10 @@
 import { showAccess } from "./api.js";
+import "./backup.js";
 import { byId, bytes, fill } from "./dom.js";
 import { showHints } from "./hints.js";
 import { showHistory } from "./history.js";
 import { buildLookTargets, listLooks, showLooks } from "./looks.js";
+import { followNodes } from "./nodes.js";
 import { buildOutputs, outputsOnScreen, pointedUniverses, showOutputs, showPictures } from "./outputs.js";
 import { openPatch } from "./patch.js";
 import { listRecordings, showRecordings } from "./recordings.js";
@@ -38,13 +40,14 @@ async function refresh() {
       buildOutputs(status.outputs, layout.outputs);
       buildTargets(status.outputs, layout.outputs);
       buildLookTargets(status.outputs, layout.outputs);
+      dispatchEvent(new Event("patch-reloaded"));
       if (location.hash.startsWith("#patch")) openPatch();
       if (location.hash === "#looks") listLooks();
       if (location.hash === "#recordings") listRecordings();
     }
     [builtFor, uptime] = [status.reloads, status.uptime_s];
     showStatus(status);
-    for (const show of [showAccess, showHints, showOutputs, showTests, showLooks, showRecordings]) show(view);
+    for (const show of [showAccess, showHints, showOutputs, showTests, showLooks, showRecordings, followNodes]) show(view);
     showUniverses(status.universes, levels);
     showHistory();
   }
@@ -69,12 +72,12 @@ function lightState(outputs, isScheduled) {
 }
 
 function showStatus(status) {
-  document.title = status.name;
-  fill(byId("name"), status.name);
+  document.title = status.node ? `${status.node} · ${status.name}` : status.name;
+  fill(byId("name"), document.title);
   fill(byId("about"), `Pixelbridge ${status.version}${status.simulated ? " · simulated strips" : ""}`);
   const has = (level) => status.hints.some((hint) => hint.level === level);
   if (has("error")) showState("Fault", "error");
-  else if (has("warning") || status.machine.length) showState("Needs a look", "warning");
+  else if (has("warning") || status.machine.length) showState("Warning", "warning");
   else showState(...lightState(status.outputs, status.off_hours));
   const unused = Object.entries(status.dropped).filter(([, count]) => count);
   fill(byId("counts"), [
@@ -110,6 +113,8 @@ function showView() {
 
 addEventListener("hashchange", showView);
 addEventListener("unlocked", () => /^#(patch|looks|recordings)/.test(location.hash) && showView());
+// The banners lie over the foot of the page, so that no button moves when one appears.
+new ResizeObserver(() => document.body.style.setProperty("--banners", `${byId("banners").offsetHeight}px`)).observe(byId("banners"));
 showView();
 setInterval(showAge, 250);
 for (;;) {

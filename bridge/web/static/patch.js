@@ -1,7 +1,12 @@
 // The editor. A draft is a text and a list of changes to it; the bridge applies them, and says what `check` would.
 import { call, download } from "./api.js";
 import { button, byId, fill, make, say, sentence } from "./dom.js";
-import { buildForms, openOutput, showDraft } from "./forms.js";
+import { forgetFields, showDraft } from "./fields.js";
+import { buildForms } from "./forms.js";
+import { faultText, refusalText } from "./messages.js";
+import { onlyHere } from "./nodes.js";
+import { buildTable, openOutput } from "./table.js";
+import { closeTools, setUpTools, showTools } from "./tools.js";
 
 const TYPING_MS = 350;
 const APPLIED_MS = 20000;
@@ -9,30 +14,40 @@ let stored; // the file, as it was last read
 let draft;
 let text;
 let changes = [];
+let edits = 0; // an answer that was asked for before the latest must not put old values into the fields
 let checking = Promise.resolve();
 let timer;
 let appliedTimer;
 let layout = 0; // counts the edits that may add or remove a table
 let formsLayout = 0; // older forms are switched off, since their fields would change the wrong table
 let formsHadFocus = false;
-let undoneTo; // the file's ETag after an undo, when another would bring the change back
+let ownSave; // the file's ETag after the last save or undo on this page
+let undoneTo; // the same after an undo, when another would bring the change back
 
 const isEdited = () => Boolean(stored) && (text !== stored.text || changes.length > 0);
 const tell = (words, failed) => say(byId("patch-note"), words, failed);
-const put = ({ text: body }, etag) => call("PUT", "api/patch", body, { "Content-Type": "application/toml", "If-Match": etag });
-const undo = (etag) => call("POST", "page/patch/undo", undefined, { "If-Match": etag });
 const isCrlf = (whole) => 2 * whole.split("\r\n").length > whole.split("\n").length + 1;
-const withoutFolder = (fault) => fault.replace(/^[^:]*\/(?=[^/:]*:)/, "");
-const refused = (answer) => sentence([answer.error, ...(answer.errors ?? []).map(withoutFolder)].join(": "));
+const refused = (answer) => sentence(refusalText(answer));
+const fieldsOf = (selector) => byId("editor").querySelectorAll(`:is(#table, #forms) :is(${selector})`);
+const editor = { latest: () => draft, change };
+editor.offerAddresses = setUpTools(editor);
 
-async function askDraft(body) {
-  const answer = await call("POST", "page/patch/draft", body);
+async function store(method, path, body, etag) {
+  const answer = await call(method, path, body, { "Content-Type": "application/toml", "If-Match": etag });
+  if (answer.ok) ownSave = answer.reply.headers.get("ETag");
+  return answer;
+}
+const put = ({ text: body }, etag) => store("PUT", "api/patch", body, etag);
+const undo = (etag) => store("POST", "page/patch/undo", undefined, etag);
+
+async function ask(what, body) {
+  const answer = await call("POST", `page/patch/${what}`, body);
   return answer.ok ? { ok: true, ...await answer.reply.json() } : answer;
 }
 
 export async function openPatch(output) {
   if (!isEdited()) {
-    const answer = await askDraft({});
+    const answer = await ask("draft", {});
     if (isEdited()) return;
     const notice = answer.status === 401 ? "enter the token above to see the patch" : answer.error ?? answer.locked
       ?? (answer.on_overlay && "the card is read-only under an overlay, so a change lasts only until the next boot");
@@ -43,52 +58,71 @@ export async function openPatch(output) {
   }
   if (output) openOutput(draft, output);
   rebuild();
-  if (output) byId("forms").querySelector("details[open]")?.scrollIntoView({ block: "start" });
+  if (output) byId("table").querySelector("[aria-expanded=true]")?.scrollIntoView({ block: "start" });
 }
 
+const formsHaveFocus = () => Boolean(document.activeElement?.closest("#table, #forms"));
+
 function rebuild() {
-  const hadFocus = formsHadFocus || byId("forms").contains(document.activeElement);
+  const hadFocus = formsHadFocus || formsHaveFocus();
   formsHadFocus = false;
-  byId("forms").replaceChildren(...buildForms(() => draft, change));
+  forgetFields();
+  byId("table").replaceChildren(buildTable(editor));
+  byId("forms").replaceChildren(buildForms(editor));
   show();
-  if (hadFocus) ([...byId("forms").querySelectorAll("details[open] > summary")].at(-1) ?? byId("forms").querySelector("button"))?.focus();
+  if (hadFocus) ([...fieldsOf("[aria-expanded=true], details[open] > summary")].at(-1) ?? byId("open-add")).focus();
 }
 
 function switchForms() {
-  for (const each of byId("forms").querySelectorAll("input, select, button")) each.disabled = Boolean(stored.locked) || formsLayout !== layout;
+  for (const each of fieldsOf("input, select, textarea, button:not([aria-expanded])")) each.disabled = Boolean(stored.locked) || formsLayout !== layout;
 }
 
 function outdateForms() {
   layout += 1;
-  formsHadFocus = byId("forms").contains(document.activeElement);
+  formsHadFocus = formsHaveFocus();
   switchForms();
 }
 
 function show() {
   showDraft(draft);
+  showTools(draft, Boolean(stored.locked));
   switchForms();
   if (document.activeElement !== byId("patch-text")) byId("patch-text").value = draft.text;
-  byId("patch-text").readOnly = byId("save-bar").hidden = Boolean(stored.locked);
+  byId("patch-text").readOnly = byId("save-bar").hidden = byId("restore-row").hidden = Boolean(stored.locked);
   byId("as-text").open ||= Boolean(draft.text_only);
-  const warnings = isEdited() ? (draft.warnings ?? []).filter((each) => !stored.warnings?.some((old) => (old.brief ?? old.text) === (each.brief ?? each.text))) : [];
-  fill(byId("faults"), ...draft.faults.map((each) => make("li", "error", withoutFolder(each.text))), ...warnings.map((each) => make("li", "warning", withoutFolder(each.text))));
+  showFaults();
   byId("discard").hidden = !isEdited();
-  byId("save").disabled = !isEdited() || draft.faults.length > 0;
+  byId("save").disabled = !isEdited() || !isSound();
   byId("undo").hidden = isEdited() || !stored.can_undo;
   fill(byId("undo"), undoneTo === stored.etag ? "Redo" : "Undo the last save");
 }
 
+const isSound = () => !draft.faults.length && !draft.refusals.length;
+
+function showFaults() {
+  const isNew = (each) => isEdited() && !stored.warnings?.some((old) => (old.brief ?? old.text) === (each.brief ?? each.text));
+  const warnings = (draft.warnings ?? []).filter((each) => each.remedy || isNew(each));
+  const words = (each) => faultText(draft, each, byId("as-text").open);
+  fill(byId("faults"),
+    ...draft.refusals.map((each) => make("li", "error", sentence(each))),
+    ...draft.faults.map((each) => make("li", "error", words(each))),
+    ...(draft.notes ?? []).map((each) => make("li", "warning", `${each}.`)),
+    ...warnings.map((each) => make("li", "warning", words(each), " ", each.remedy === "address" && button("Address from…", editor.offerAddresses))));
+}
+
 // Typing replaces the change before it, so that a field which is empty for a moment keeps its line and comment.
 function change(next) {
-  const place = ({ table, index, set }) => JSON.stringify([table, index, Object.keys(set ?? {})]);
-  const isStructural = next.add || next.remove;
-  if (!isStructural && changes.length && place(changes.at(-1)) === place(next)) changes.pop();
+  const place = ({ tool, use, table, index, indexes, set }) => JSON.stringify(tool ? [tool, use] : [table, index, indexes, Object.keys(set ?? {})]);
+  const isOneOff = next.add || next.remove;
+  if (!isOneOff && changes.length && place(changes.at(-1)) === place(next)) changes.pop();
   changes.push(next);
-  if (isStructural) outdateForms();
-  checkSoon(isStructural ? 0 : TYPING_MS);
+  if (!next.tool) closeTools();
+  if (isOneOff || next.tool === "add") outdateForms();
+  checkSoon(isOneOff ? 0 : TYPING_MS);
 }
 
 function checkSoon(delay) {
+  edits += 1;
   clearTimeout(timer);
   tell("Checking…");
   [byId("save").disabled, byId("discard").hidden, byId("undo").hidden] = [false, false, true];
@@ -99,36 +133,52 @@ function checkSoon(delay) {
 function check() {
   clearTimeout(timer);
   checking = checking.then(async () => {
-    const asked = layout;
-    const answer = await askDraft({ text, changes });
+    const [askedLayout, askedEdits] = [layout, edits];
+    const answer = await ask("draft", { text, changes });
     if (!answer.ok) return tell(refused(answer), true);
-    const rebuilds = asked !== formsLayout;
-    [draft, formsLayout] = [answer, asked];
+    if (askedEdits !== edits) return false;
+    const rebuilds = askedLayout !== formsLayout;
+    [draft, formsLayout] = [answer, askedLayout];
     (rebuilds ? rebuild : show)();
-    tell(draft.faults.length ? "Mend the faults to save." : "Not saved yet.", draft.faults.length > 0);
-    return !draft.faults.length;
+    tell(isSound() ? "Not saved yet." : "Mend the faults to save.", !isSound());
+    return isSound();
   });
   return checking;
 }
 
-async function reopen(words) {
+export async function reopen(words = "") {
   clearTimeout(timer);
   await checking;
+  closeTools();
   [text, changes, stored] = [undefined, [], undefined];
   await openPatch();
   tell(words);
 }
 
+// Somebody else has saved meanwhile. The draft goes on from their file, so that nothing is typed twice.
+async function layOverTheirs() {
+  const theirs = await ask("draft", {});
+  const merged = theirs.ok ? await ask("merge", { base: stored.text, text: draft.text }) : theirs;
+  if (!merged.ok) return tell(refused(merged), true);
+  [stored, text, changes] = [theirs, merged.text, []];
+  closeTools();
+  outdateForms();
+  await check();
+  const clash = merged.lost.length ? `You have both changed the same lines, and yours would replace: ${merged.lost.join("; ")}.` : "Their changes and yours are both here now.";
+  tell(`Someone has saved meanwhile. ${clash} Look it over, and save again.`, true);
+}
+
 // For the buttons of hints and tests: change the file as it is now, and offer to take that back.
 export async function saveChanges(wanted) {
-  const made = await askDraft({ changes: wanted });
-  const saved = made.ok ? await put(made, made.etag) : made;
+  const made = await ask("draft", { changes: wanted });
+  const causes = made.ok ? [...made.refusals, ...made.faults.map((each) => faultText(made, each))] : [];
+  const saved = !made.ok ? made : causes.length ? { error: "that was not saved", errors: causes } : await put(made, made.etag);
   const takeBack = async () => announce(await undo(saved.reply.headers.get("ETag")), "The change is undone.");
-  announce(saved, "Saved in the patch.", button("Undo", takeBack));
+  announce(saved, `Saved in the patch${onlyHere()}.`, button("Undo", takeBack));
   return saved.ok;
 }
 
-function announce(answer, words, action) {
+export function announce(answer, words, action) {
   byId("applied").className = `hint ${answer.ok ? "good" : "error"}`;
   byId("applied").replaceChildren(...answer.ok ? [words, action ?? ""] : [refused(answer)]);
   byId("applied").hidden = false;
@@ -138,6 +188,7 @@ function announce(answer, words, action) {
 
 byId("patch-text").oninput = ({ target }) => {
   [text, changes] = [isCrlf(stored.text) ? target.value.replaceAll("\n", "\r\n") : target.value, []];
+  closeTools();
   outdateForms();
   checkSoon(TYPING_MS);
 };
@@ -145,14 +196,18 @@ byId("save").onclick = async () => {
   if (!await check()) return;
   tell("Saving…");
   const answer = await put(draft, stored.etag);
-  if (answer.ok) await reopen("Saved and applied.");
-  else tell(answer.status === 412 ? "Someone has changed the patch meanwhile. Discard your changes, and make them again." : refused(answer), true);
+  if (answer.ok) await reopen(`Saved and applied${onlyHere()}.`);
+  else if (answer.status === 412) await layOverTheirs();
+  else tell(refused(answer), true);
 };
-byId("discard").onclick = () => reopen("");
+byId("discard").onclick = () => reopen();
 byId("undo").onclick = async () => {
+  const question = ["The last change was not made on this page, and may be a colleague's. Take it back?", ...stored.undo_lines ?? []];
+  if (stored.etag !== ownSave && !confirm(question.join("\n"))) return;
   const [isRedo, answer] = [undoneTo === stored.etag, await undo(stored.etag)];
+  if (answer.status === 412) return reopen("Someone has saved meanwhile, so nothing was undone.");
   if (!answer.ok) return tell(refused(answer), true);
-  undoneTo = isRedo ? undefined : answer.reply.headers.get("ETag");
+  undoneTo = isRedo ? undefined : ownSave;
   await reopen(isRedo ? "The change is back." : "The last save is undone.");
 };
 for (const each of document.querySelectorAll("[data-export]")) {

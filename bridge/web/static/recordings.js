@@ -1,5 +1,5 @@
-import { call, download } from "./api.js";
-import { byId, fill, make, say, sentence } from "./dom.js";
+import { call, download, upload } from "./api.js";
+import { byId, fill, make, say, sentence, tag } from "./dom.js";
 import { action, fallbackButtons, fallbackTag, item } from "./fallback.js";
 
 const REASONS = { preview: "over the desk", asked: "over the desk", timecode: "to timecode", schedule: "by the schedule", control: "as the desk chose", fallback: "while no desk drives" };
@@ -17,7 +17,7 @@ export function showRecordings({ status: { playing, recording }, control, may })
   if (playing) {
     const what = playing.reason === "preview" ? "Trying a look" : `Playing “${playing.name}”`;
     const progress = playing.kind === "look" ? "" : `: ${clock(playing.seconds)} of ${clock(playing.length_s)}`;
-    fill(byId("playing-text"), `${what} ${REASONS[playing.reason]}${progress}`);
+    fill(byId("playing-text"), `${what} ${REASONS[playing.reason]}${playing.level < 1 ? `, at ${Math.round(playing.level * 100)}%` : ""}${progress}`);
   }
   byId("recording").hidden = !recording;
   if (recording) fill(byId("recording-text"), `Recording “${recording.name}”: ${clock(recording.seconds)}`);
@@ -32,7 +32,8 @@ export async function listRecordings() {
   byId("recording-list").replaceChildren(...recordings.length ? recordings.map((each) => row(each, fallback)) : [make("li", "quiet", "There are none yet.")]);
 }
 
-function row({ name, seconds, bytes, error }, fallback) {
+function row({ name, seconds, bytes, error, recording }, fallback) {
+  if (recording) return item([name, " ", tag("Being recorded", "error")], []);
   const mark = fallbackTag(name, fallback);
   const warning = mark && fallback.length === 1 ? " It is the fallback, so nothing will play while no desk drives." : "";
   const about = error ?? `${clock(seconds)} · ${(bytes / 1e6).toFixed(1)} MB`;
@@ -47,21 +48,21 @@ function row({ name, seconds, bytes, error }, fallback) {
 async function tell(asked, relists = false) {
   const answer = await asked;
   const { warning } = await answer.reply?.json().catch(() => ({})) ?? {};
-  const note = answer.ok ? warning && sentence(warning) : `Refused: ${answer.error}.`;
+  const note = answer.ok ? warning && sentence(warning) : `${answer.isCancelled ? "Stopped" : "Refused"}: ${answer.error}.`;
   say(byId("recordings-note"), note ?? "", Boolean(note));
   if (relists) listRecordings();
+  return answer;
 }
 
-async function upload(file) {
+async function add(file) {
   const name = file.name.replace(/\.fseq$/i, "");
   const known = await call("HEAD", pathOf(name));
   if (known.ok && !confirm(`Replace “${name}”?`)) return { ok: true };
-  say(byId("recordings-note"), `Uploading “${name}”…`);
-  return call("PUT", `${pathOf(name)}?replace=${Boolean(known.ok)}`, file);
+  return upload(`${pathOf(name)}?replace=${Boolean(known.ok)}`, file);
 }
 
 byId("upload").onchange = async ({ target }) => {
-  for (const file of target.files) await tell(upload(file), true);
+  for (const file of target.files) if ((await tell(add(file), true)).isCancelled) break;
   target.value = "";
 };
 byId("record").onsubmit = (event) => {

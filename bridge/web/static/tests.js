@@ -13,7 +13,7 @@ export function buildTargets(outputs, layouts) {
   targets = outputs.flatMap((output, index) => [
     { title: output.name, output, pixels: output.pixels, segments: layouts[index], order: layouts[index].find((each) => each.pixels === output.pixels)?.order },
     ...layouts[index].map((segment, at) => (
-      { title: `${output.name} › ${segment.name || `from pixel ${segment.start}`}`, output, segment: at + 1, order: segment.order, pixels: segment.pixels }
+      { title: `${output.name} › ${segment.name || `from pixel ${segment.start}`}`, output, first: segment.start, segment: at + 1, order: segment.order, pixels: segment.pixels }
     )).filter((_, at) => layouts[index][at].pixels < output.pixels),
   ]);
   if (outputs.length > 1) targets.unshift({ title: "All outputs" });
@@ -45,7 +45,7 @@ async function ask(method, body, path = "api/test") {
 const target = () => targets[byId("target").selectedIndex];
 
 function start(pattern, number = 1) {
-  byId("question").hidden = true;
+  byId("question").hidden = byId("repairs").hidden = true;
   return ask("POST", { pattern, number, output: target().output?.name, segment: target().segment });
 }
 
@@ -53,7 +53,24 @@ function lightPixel(step) {
   byId("pixel").value = Math.max((parseInt(byId("pixel").value, 10) || 1) + step, 1);
   const pixels = Number(byId("pixel").value);
   const length = target().pixels;
-  start("pixel", pixels).then((isLit) => isLit && pixels > 1 && pixels < length && offer(`If this is the last pixel, and not ${length}:`, { pixels }));
+  start("pixel", pixels).then((isLit) => {
+    if (!isLit || !target().output) return;
+    offer(`If this is the last pixel, and not ${length}:`, { pixels });
+    if (pixels === 1 || pixels === length) {
+      fill(byId("question-text"), `Pixel ${pixels} is lit.`);
+      byId("order-line").hidden = byId("apply-test").hidden = true;
+    }
+    offerRepairs(pixels);
+  });
+}
+
+function offerRepairs(number) {
+  const { output, first = 1 } = target();
+  const place = { output: output.name, pixel: first + number - 1 };
+  const save = async (change) => { byId("question").hidden = await saveChanges([{ ...place, ...change }]); };
+  byId("skip-pixel").onclick = () => save({ tool: "skip" });
+  byId("cut-pixels").onclick = () => save({ tool: "cut", count: parseInt(byId("cut-count").value, 10) || 0 });
+  byId("repairs").hidden = !mayEdit;
 }
 
 // Shows the line that a test has found, with a button that saves it.
