@@ -1,3 +1,3 @@
 """Art-Net, sACN and DDP to LED pixel strips. The command is the public surface; these modules are not."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"

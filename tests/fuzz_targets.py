@@ -17,6 +17,7 @@ from bridge.backup.restore import Restore
 from bridge.backup.target import confinement_at
 from bridge.common.errors import UsageError
 from bridge.export.sheet import sheet as export_sheet
+from bridge.importing.sources import convert
 from bridge.install import boot
 from bridge.machine import running
 from bridge.machine.config_txt import ConfigTxt
@@ -35,7 +36,7 @@ from bridge.show.coverage import Coverage
 from bridge.status import snapshot
 from bridge.status.report import report
 from bridge.web import discovery
-from tests.rig import desk
+from tests.rig import desk, xlights
 from tests.rig.feeds import use_files
 from tests.rig.node import output, table
 from tests.rig.sequences import counting, sequence
@@ -192,6 +193,33 @@ def _backups(folder):
     return run
 
 
+def _imports(folder, name, others):
+    def run(data):
+        with contextlib.suppress(UsageError):
+            try:
+                assert convert(others | {name: data}, None, folder / "new.toml", None).text
+            except PatchError as error:  # the user has no patch yet that these could be mended in
+                raise AssertionError(error.faults) from None
+
+    return run
+
+
+_SHOW = xlights.show(
+    [
+        xlights.controller("a", xlights.network("E131", 1, 270), xlights.network("ArtNet", 4, 512, NumUniverses=2)),
+        xlights.controller("b", xlights.network("DDP", 1, 900), FullxLightsControl="TRUE"),
+    ],
+    [
+        xlights.model("line", "#1:4", 60, strings=2, nullNodes=1, Reverse=1, groupCount=2, gamma=2.2),
+        xlights.model("wall", ">line:1", 8, 2, shape={"DisplayAs": "Matrix"}, ZigZag=4, colorOrder="GRB"),
+        xlights.model("star", "!b:2", 2, shape={"DisplayAs": "Custom", "CustomModel": "1,;2,3"}, Brightness=30),
+    ],
+)
+_WLED = (
+    b'{"hw":{"led":{"maxpwr":900,"ins":[{"start":0,"len":9,"skip":1,"rev":true,"type":22,"order":1},'
+    b'{"start":9,"len":4,"type":30,"order":34}],"matrix":{"panels":[{"w":2,"h":2,"s":true},{"w":2,"h":3,"x":2}]}}},'
+    b'"if":{"live":{"dmx":{"uni":1,"addr":500,"mode":5}}}}'
+)
 _SACN = [
     desk.sacn(1, b"\1" * 9, 1),
     desk.sacn(2, b"\1" * 9, 2, sync=5, source=2),
@@ -258,6 +286,9 @@ TARGETS = {
         ],
     ),
     "backup": (_backups, [(Path(__file__).parent / "promises/stored/backup-1.zip").read_bytes(), _ANSWER.encode()]),
+    "networks": (lambda folder: _imports(folder, xlights.NETWORKS, _SHOW), [_SHOW[xlights.NETWORKS]]),
+    "models": (lambda folder: _imports(folder, xlights.MODELS, _SHOW), [_SHOW[xlights.MODELS]]),
+    "wled": (lambda folder: _imports(folder, "cfg.json", {}), [_WLED]),
     "sheet": (lambda folder: _files(folder, "spreadsheet.csv"), [(EXAMPLES / "spreadsheet.csv").read_bytes()]),
     "map": (
         lambda folder: _files(folder, "star.csv", "shapes.toml"),

@@ -10,6 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "bridge"
 FLOW = ["protocols", "streams", "frames", "merge", "show", "render"]
 PURE = ["__init__", "common", "hardware", "recordings", "patch", *FLOW, "engine", "status", "history", "export"]
+PURE += ["importing"]
 LAYERS = [*PURE, "machine", "network", "outputs", "backup", "web", "runtime", "install", "cli", "__main__"]
 IMPURE = {"socket", "select", "threading", "time", "datetime", "asyncio", "subprocess", "random"}
 

@@ -13,9 +13,8 @@ from typing import Any
 from bridge.backup.archive import FILES, PATCH, Archive
 from bridge.common.errors import BridgeError, UsageError
 from bridge.common.safe_write import staged, sync_folder
-from bridge.patch.editing.edit import Editor
 from bridge.patch.editing.stored_text import StoredText
-from bridge.patch.editing.web_table import with_web_of, without_web
+from bridge.patch.editing.web_table import with_folder, with_web_of, without_web
 from bridge.patch.load import load, web_settings
 from bridge.patch.reading.confinement import Confinement
 from bridge.patch.stand_in import note_for
@@ -48,7 +47,7 @@ class Restore:
         web = web_settings(target, {})
         own = StoredText(new_web.encode() if self._old is None else self._old, web.token if web else None)
         text = without_web(StoredText(archive.files[PATCH], None).text)
-        self.text = own.to_bytes(with_web_of(_with_folder(text, target, confinement.folder), own.text))
+        self.text = own.to_bytes(with_web_of(with_folder(text, target, confinement.folder), own.text))
         given = {
             target.parent / name.removeprefix(FILES): data
             for name, data in archive.files.items()
@@ -143,15 +142,3 @@ def _put_recording(draft: Path, path: Path, undo: list[Callable[[], object]], st
     os.replace(draft, path)
     undo.append(path.unlink)
     sync_folder(path.parent)
-
-
-def _with_folder(text: str, target: Path, folder: Path) -> str:
-    """Where the recordings lie is the machine's own affair, as `[web]` is."""
-    home = target.absolute().parent
-    own = str(folder.relative_to(home) if folder.is_relative_to(home) else folder)
-    with contextlib.suppress(UsageError):  # the reader tells of a text that is not TOML
-        editor = Editor(text)
-        if editor.written()["playback"][0].get("folder", "recordings") != own:
-            editor.apply({"table": "playback", "set": {"folder": None if own == "recordings" else own}})
-        return editor.text
-    return text

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from bridge.cli import check_playback
 from bridge.cli.log import warn
+from bridge.common.dmx import SLOTS
 from bridge.common.text import name_universes, printable
 from bridge.machine import running
 from bridge.machine.survey import foresee, survey
@@ -130,7 +131,9 @@ def _traits(segment: Json, output: Json) -> str:
     traits += [f"groups of {segment['group']}"] * (segment["group"] > 1)
     traits += [f"rotated by {segment['rotate']}"] * bool(segment["rotate"])
     traits += [f"{segment['pixels_per_universe']} to a universe"] * bool(segment["pixels_per_universe"])
-    traits += [f"{key} {segment[key]}" for key in ("skip", "missing") if segment[key]]
+    traits += [f"{key} {segment[key]}" for key in ("skip", "missing", "first_channel") if segment[key]]
+    usual = {"slots_per_universe": SLOTS, "brightness": 1}
+    traits += [f"{key} {segment[key]:g}" for key, value in usual.items() if segment[key] != value]
     if segment["width"]:
         traits.append(_shape(segment))
     if segment["dimmer"]:

@@ -8,7 +8,7 @@ from bridge.common.text import did_you_mean
 from bridge.patch.model import Patch
 from bridge.recordings import fseq
 from bridge.recordings.folder import Folder, open_file
-from bridge.show.coverage import Coverage
+from bridge.show.coverage import Coverage, unplaced_slots
 from bridge.status.snapshot import Json
 
 
@@ -17,6 +17,9 @@ def faults(patch: Patch) -> Iterator[str]:
     folder = Folder(settings.folder)
     for name in filter(settings.look, folder.names() if settings.looks else ()):
         yield f'the recording "{name}" can never play, since a look has its name'
+    for entry in folder.listing(unplaced_slots(patch)) if folder.names() else ():
+        if "warning" in entry:
+            yield f'the recording "{entry["name"]}" {entry["warning"]}'
     roles = {each.play: "the timecode's recording" for each in settings.timecode}
     roles |= {name: "the schedule's recording" for entry in settings.schedule for name in entry.play}
     roles |= dict.fromkeys(settings.fallback, "the fallback")

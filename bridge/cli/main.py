@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import keyword
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -118,6 +119,14 @@ def parser() -> argparse.ArgumentParser:
         "-o", "--output", metavar="OUT", type=Path, required=True, help="ending in .mvr, .gdtf, .qxw or .csv"
     )
 
+    bring = verb("import", "write a patch from an xLights show folder, or from WLED's cfg.json")
+    bring.add_argument("source", metavar="SOURCE", type=Path, help="the folder, or the file")
+    bring.add_argument("-o", "--output", metavar="PATCH", type=Path, required=True, help="it must not exist")
+    bring.add_argument("--controller", metavar="NAME", help="only this one of xLights (each becomes a node)")
+    bring.add_argument(
+        "--board", choices=["pi3", "pi4", "pi5"], help="whose pins (this Pi's; else a Pi 4's, if enough)"
+    )
+
     backup = verb("backup", "write one zip with the patch, the files that it names, and the recordings", "file", "node")
     backup.add_argument("-o", "--output", metavar="OUT.zip", type=Path, required=True, help="it is replaced")
     restore = verb("restore", "put a backup onto this node, which keeps its own [web]")
@@ -147,8 +156,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="replace")
     args = _parse(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # numpy would start a thread for each core, for nothing
+    module = f"{args.verb}_" if keyword.iskeyword(args.verb) else args.verb
     try:
-        status = int(importlib.import_module(f"bridge.cli.{args.verb}").main(args) or 0)
+        status = int(importlib.import_module(f"bridge.cli.{module}").main(args) or 0)
         sys.stdout.flush()
     except BridgeError as error:
         for line in str(error).split("\n"):

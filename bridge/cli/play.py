@@ -67,6 +67,8 @@ def _play(launch: Launch, patch: Patch, name: str, path: Path | None, args: Name
     if path:
         coverage = playable(path, patch)  # before any hardware is touched
         length = f", {coverage.header.seconds:g} s{' a lap' if args.loop else ''}"
+        if coverage.doubt:
+            warn([f'"{name}" {coverage.doubt}; {coverage.remedy()}'])
         if coverage.lacking:
             warn([f'"{name}" {coverage.gap(list(coverage.lacking))}'])
         patch = replace(patch, playback=replace(patch.playback, looks=()))

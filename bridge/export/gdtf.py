@@ -17,6 +17,14 @@ DIMMER, FIXTURE = "dimmer", "fixture"
 NAMESPACE = uuid.UUID("6f1f0d5e-3c53-4d0b-9a55-7069786c6272")
 _SIZE_M = "0.01"
 _ATTRIBUTES = {"r": "R", "g": "G", "b": "B", "w": "W", "c": "CW"}
+# The specification's own, as CIE x, y and Y. A patch does not know its LEDs' true colours.
+_CIE = {
+    "R": "0.64,0.33,21.3",
+    "G": "0.3,0.6,71.5",
+    "B": "0.15,0.06,7.2",
+    "W": "0.313,0.329,100.0",
+    "CW": "0.306,0.329,97.9",
+}
 
 
 def modes(patch: Patch) -> tuple[dict[str, float], list[str]]:
@@ -58,6 +66,9 @@ def fixture_type(layouts: Mapping[str, float]) -> bytes:
         FixtureTypeID=str(uuid.uuid5(NAMESPACE, " ".join(layouts))).upper(),
     )
     _attributes(SubElement(fixture, "AttributeDefinitions"), FIXTURE in layouts)
+    emitters = SubElement(SubElement(fixture, "PhysicalDescriptions"), "Emitters")
+    for colour, cie in _CIE.items():
+        SubElement(emitters, "Emitter", Name=colour, Color=cie)
     sizes = dict.fromkeys(("Length", "Width", "Height"), _SIZE_M)
     SubElement(SubElement(fixture, "Models"), "Model", sizes, Name="Pixel", PrimitiveType="Cube")
     beam = {"LampType": "LED", "BeamType": "Glow", "BeamAngle": "120", "FieldAngle": "120", "BeamRadius": "0.005"}
@@ -73,6 +84,9 @@ def fixture_type(layouts: Mapping[str, float]) -> bytes:
             gdtf_block.add_mode(mode, body)
         else:
             _mode(mode, geometry, layout)
+    for function in root.iter("ChannelFunction"):
+        if (attribute := function.attrib["Attribute"]).startswith("ColorAdd_"):
+            function.set("Emitter", attribute.removeprefix("ColorAdd_"))
     ElementTree.indent(root)
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as bundle:
@@ -90,7 +104,7 @@ def _attributes(definitions: Element, has_block: bool) -> None:
     SubElement(attributes, "Attribute", Name="Dimmer", Pretty="Dim", Feature="Dimmer.Dimmer")
     for colour in _ATTRIBUTES.values():
         shared = {"ActivationGroup": "ColorRGB", "Feature": "Color.RGB", "PhysicalUnit": "ColorComponent"}
-        SubElement(attributes, "Attribute", shared, Name=f"ColorAdd_{colour}", Pretty=colour)
+        SubElement(attributes, "Attribute", shared, Name=f"ColorAdd_{colour}", Pretty=colour, Color=_CIE[colour])
     if has_block:
         gdtf_block.add_attributes(groups, attributes)
 

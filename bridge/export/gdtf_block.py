@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement
 
-from bridge.patch.chart import CHART, STROBE_FROM, Range
+from bridge.patch.chart import CHART, STROBE_FROM, Range, cycles_a_second
 
 _COLOUR_B = "Colour B"  # a geometry has each attribute once, so the second colour needs one of its own
 _BEAM_ATTRIBUTES = {
@@ -13,12 +13,13 @@ _BEAM_ATTRIBUTES = {
     "Size": "Effects1Adjust1",
     "Position": "Effects1Pos",
 }
+_UNITS = {"Speed": {"PhysicalUnit": "Frequency"}, "Position": {"PhysicalUnit": "Angle"}}
 
 
 def add_attributes(groups: Element, attributes: Element) -> None:
     SubElement(SubElement(groups, "FeatureGroup", Name="Beam", Pretty="Beam"), "Feature", Name="Beam")
     for pretty, name in _BEAM_ATTRIBUTES.items():
-        SubElement(attributes, "Attribute", Name=name, Pretty=pretty, Feature="Beam.Beam")
+        SubElement(attributes, "Attribute", _UNITS.get(pretty, {}), Name=name, Pretty=pretty, Feature="Beam.Beam")
     strobe = {"Pretty": "Strobe rate", "MainAttribute": "Shutter1", "PhysicalUnit": "Frequency"}
     SubElement(attributes, "Attribute", strobe, Name="Shutter1Strobe", Feature="Beam.Beam")
 
@@ -55,8 +56,24 @@ def add_mode(mode: Element, body: Element) -> None:
             _function(
                 logical, "Rate", "Shutter1Strobe", rate, rate, channel.ranges[1:], PhysicalFrom="1", PhysicalTo="20"
             )
+        elif channel.name == "Speed":
+            fastest = cycles_a_second(channel.ranges[1].last)
+            _function(
+                logical,
+                channel.name,
+                attribute,
+                "0/1",
+                default,
+                channel.ranges,
+                PhysicalFrom="0",
+                PhysicalTo=f"{fastest:g}",
+            )
+            for each, its_set in zip(channel.ranges, logical.iter("ChannelSet"), strict=True):
+                its_set.set("PhysicalFrom", f"{cycles_a_second(each.first):.4g}")
+                its_set.set("PhysicalTo", f"{cycles_a_second(each.last):.4g}")
         else:
-            _function(logical, channel.name, attribute, f"0/{depth}", default, channel.ranges)
+            physical = {"PhysicalFrom": "0", "PhysicalTo": "360"} if channel.name == "Position" else {}
+            _function(logical, channel.name, attribute, f"0/{depth}", default, channel.ranges, **physical)
 
 
 def _function(

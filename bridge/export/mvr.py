@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from bridge import __version__
 from bridge.common.dmx import SLOTS
 from bridge.export import fixture_ids, gdtf
-from bridge.export.fixture_ids import BLOCK, CONTROL_BLOCK, Key
+from bridge.export.fixture_ids import CONTROL_BLOCK, FixtureIds, Key
 from bridge.export.pixels import by_node, desk_pixels, title
 from bridge.patch.model import Output, Patch, Segment
 
@@ -51,7 +51,7 @@ def _height_mm(segment: Segment) -> float:
 class _Scene:
     def __init__(self, patch: Patch, type_file: str, notes: list[str]) -> None:
         self._patch, self._spec, self._notes = patch, escape(type_file), notes
-        self._blocks = fixture_ids.blocks(patch)
+        self._ids = FixtureIds(patch)
         slots = max(patch.universes) * SLOTS
         self._exported: dict[str, NDArray[np.bool_]] = defaultdict(lambda: np.zeros(slots, bool))  # by mode and slot
 
@@ -90,7 +90,7 @@ class _Scene:
             yield self._fixture(name, key, number, segment.fixture, gdtf.FIXTURE, -2 * _GAP_MM, top)
 
     def _fixture(self, name: str, key: Key, number: int, slot: int, mode: str, x: float, z: float) -> str:
-        fixture_id = self._blocks[key, number // BLOCK] * BLOCK + number % BLOCK
+        fixture_id = self._ids.of(key, number)
         return (
             f'<Fixture name={quoteattr(name)} uuid="{self._uuid(*key, number)}">'
             f"<Matrix>{{1,0,0}}{{0,1,0}}{{0,0,1}}{{{x:.2f},0,{z:.2f}}}</Matrix>"

@@ -35,10 +35,10 @@ def desk_pixels(output: Output, segment: Segment, export: str) -> DeskPixels:
     lit = shown != NOWHERE
     numbers, which = np.unique(shown[lit], return_inverse=True)
     slots = geometry.slots_of(segment, numbers)
-    if (straddling := slots[slots % SLOTS + segment.footprint > SLOTS]).size:
+    if (straddling := slots[slots % SLOTS + segment.footprint > segment.slots_per_universe]).size:
         raise UsageError(
             f'{export} cannot express "{title(output, segment)}": the pixel at {label(int(straddling[0]))} lies across '
-            "two universes. Set span = false, or export a .csv sheet"
+            "two universes. Do without span and slots_per_universe, or export a .csv sheet"
         )
     if segment.width is None:  # a ring is drawn from the desk's first pixel
         columns = numbers * segment.group + (np.bincount(which) - 1) / 2

@@ -3,11 +3,12 @@
 import csv
 import io
 
+from bridge.common.dmx import SLOTS
 from bridge.export.pixels import by_node
 from bridge.patch.model import Output, Patch, Segment, address_of, label
 from bridge.patch.numbers import Numbers, written
 from bridge.patch.reading.cells import FORMULA_STARTS
-from bridge.patch.sheets.columns import LAST_SLOT
+from bridge.patch.sheets.columns import HEADINGS, LAST_SLOT
 
 
 def _text(text: str) -> str:
@@ -58,6 +59,10 @@ def _rarer(output: Output, segment: Segment) -> dict[str, object]:
         "map": segment.map and _text(segment.map.name),
         "map_addressing": segment.map and segment.map_addressing,
         "fixture": segment.block and f"U{label(segment.block.start)}",
+        "slots_per_universe": segment.slots_per_universe != SLOTS and segment.slots_per_universe,
+        HEADINGS["brightness"]: segment.brightness != 1 and f"{segment.brightness:g}",
+        HEADINGS["first_channel"]: segment.first_channel,
+        HEADINGS["ddp_start"]: segment.ddp_start is not None and str(segment.ddp_start),
         "skip": _pixel_numbers(segment.skip),
         "missing": _pixel_numbers(segment.missing),
     }

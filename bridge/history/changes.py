@@ -7,6 +7,7 @@ from bridge.patch.model import Output, Patch
 
 _MOST_NAMED = 6
 _KEYS = {"first_slot": "addresses", "has_pixel_data": "addresses"}
+_KEYS |= {"has_ddp_start": "the channels of a sequence", "has_universes": "the channels of a sequence"}
 
 
 def describe(old: Patch, new: Patch) -> str:

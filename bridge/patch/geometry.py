@@ -21,7 +21,7 @@ def _along(segment: Segment) -> Index:
     return np.roll(np.arange(segment.pixels)[:: -1 if segment.reverse else 1], segment.rotate)
 
 
-def _visit(
+def visit(
     along: Index, width: int, height: int, corner: Corner, serpentine: bool, vertical: bool
 ) -> tuple[Index, Index]:
     run = height if vertical else width
@@ -53,9 +53,9 @@ def positions(segment: Segment) -> tuple[Index, Index]:
         return along, np.zeros_like(along)
     width, height = segment.panel or (segment.width, segment.height)
     panel, step = np.divmod(along, width * height)
-    column, row = _visit(step, width, height, segment.corner, segment.serpentine, segment.vertical)
+    column, row = visit(step, width, height, segment.corner, segment.serpentine, segment.vertical)
     wiring = segment.panel_corner, segment.panel_serpentine, segment.panel_vertical
-    across, down = _visit(panel, segment.width // width, segment.height // height, *wiring)
+    across, down = visit(panel, segment.width // width, segment.height // height, *wiring)
     return across * width + column, down * height + row
 
 
@@ -115,7 +115,7 @@ def first_slots(segment: Segment) -> Index:
 def pixel_slots(outputs: Iterable[Output]) -> Index:
     """Every slot of a desk pixel, once each and ascending."""
     parts = [
-        (slots_of(segment, np.arange(segment.desk_pixels))[:, None] + np.arange(segment.footprint)).ravel()
+        segment.after(slots_of(segment, np.arange(segment.desk_pixels))[:, None], np.arange(segment.footprint)).ravel()
         for output in outputs
         for segment in output.segments
     ]

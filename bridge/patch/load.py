@@ -175,11 +175,14 @@ class _Reader:
         schedule = playback.schedule(self._tables("schedule", top.schedule, "schedule entries"), faults)
         cues = playback.timecode(self._tables("timecode", top.timecode, "timecode cues"), looks, faults)
         playing = replace(playing, looks=looks, schedule=tuple(schedule), timecode=tuple(cues))
+        playing = replace(playing, has_ddp_start="ddp_start" in input_table.model_fields_set)
         playback.check_input(playing, settings, playback_place, faults)
         files, warnings = tuple(faults.files), tuple(faults.warnings)
         parts = tuple(outputs.values()), fed, files, warnings, self.sheet.columns
         own = {file: data for file, data in faults.contents.items() if file.parent != PROFILES / "chips"}
-        return Patch(top.name, settings, _web(web), playing, *parts, own, _digest(file, own))
+        patch = Patch(top.name, settings, _web(web), playing, *parts, own, _digest(file, own))
+        playback.check_channels(patch, playback_place, faults)
+        return patch
 
     def _limit(self, what: str, count: int) -> None:
         if count > LIMITS[what]:

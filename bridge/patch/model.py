@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from ipaddress import IPv4Network
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from bridge.common.dmx import SLOTS
 from bridge.hardware.boards import Driver
@@ -77,6 +77,10 @@ class Segment:
     has_pixel_data: bool  # if not, it takes no slots but those of that block, and `first_slot` means nothing
     skip: Numbers = ()  # on the wire, and no part of its shape
     missing: Numbers = ()  # part of its shape, by the desk's order, and not on the wire
+    slots_per_universe: int = SLOTS  # that `span` fills
+    brightness: float = 1.0
+    first_channel: int | None = None  # the numbering of a sequence begins again at its first slot
+    ddp_start: int | None = None  # and that of DDP
 
     @cached_property
     def shape_pixels(self) -> int:
@@ -120,16 +124,22 @@ class Segment:
 
     def room(self, offset: int = 0) -> int:
         """How many whole desk pixels it puts into a universe, after so many slots."""
-        return min((SLOTS - offset) // self.footprint, self.pixels_per_universe or SLOTS)
+        return min((self.slots_per_universe - offset) // self.footprint, self.pixels_per_universe or SLOTS)
 
     @property
     def on_chain(self) -> slice:
         return slice(self.start - 1, self.start - 1 + self.pixels)
 
+    def after(self, slot: Any, count: Any) -> Any:
+        """The slot that is so many on from one of its own, past the unused end of a universe. It suits arrays."""
+        size = self.slots_per_universe
+        return slot + count if size == SLOTS else slot + count + (slot % SLOTS + count) // size * (SLOTS - size)
+
     def slot_of(self, desk_pixel: int) -> int:
         """The first slot of a desk pixel, counted from 0. The arithmetic suits an array as well."""
         if self.span:
-            return self.first_slot + desk_pixel * self.footprint
+            spanning: int = self.after(self.first_slot, desk_pixel * self.footprint)
+            return spanning
         offset = self.first_slot % SLOTS
         in_first = self.room(offset)
         universe, place = divmod(desk_pixel - in_first, self.room())
@@ -138,7 +148,7 @@ class Segment:
 
     @cached_property
     def last_slot(self) -> int:
-        return self.slot_of(self.desk_pixels - 1) + self.footprint - 1
+        return int(self.after(self.slot_of(self.desk_pixels - 1), self.footprint - 1))
 
     @cached_property
     def universes(self) -> range:
@@ -151,7 +161,7 @@ class Segment:
         """Those of its pixels, counted from 0 within one of its universes."""
         base = slot_at(universe, 1)
         first = max(self.first_slot - base, 0)
-        stop = SLOTS if self.span else first + self.room(first) * self.footprint
+        stop = self.slots_per_universe if self.span else first + self.room(first) * self.footprint
         return range(first, min(stop, self.last_slot - base + 1))
 
 

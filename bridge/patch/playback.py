@@ -59,6 +59,9 @@ class PlaybackSettings:
     folder: Path
     first_universe: int
     universe_size: int
+    first_channel: int | None = None
+    has_universes: bool = False  # the patch gives one of the two keys above that
+    has_ddp_start: bool = False
     fallback: tuple[str, ...] = ()
     control: int | None = None  # the first of two slots
     crossfade_seconds: float = 0.0

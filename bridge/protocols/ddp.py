@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from bridge import __version__
 from bridge.common.dmx import SLOTS
-from bridge.patch.geometry import pixel_slots
+from bridge.patch.channels import ddp_bytes
 from bridge.patch.model import Patch
 from bridge.protocols.base import BaseProtocol, Datagram, Datagrams, Malformed
 from bridge.protocols.events import IMPLICIT_SYNC, Event, Header, Levels, Query, Rules, Sync
@@ -61,13 +61,16 @@ class _Feed:
     """Which slot each DDP byte feeds."""
 
     def __init__(self, patch: Patch) -> None:
-        slots = pixel_slots(patch.outputs)
+        slots, numbered = ddp_bytes(patch)
         if not patch.outputs:  # `monitor` shows DDP as though it filled whole RGB universes from the first
             slots = (np.arange(_MONITORED_UNIVERSES)[:, None] * SLOTS + np.arange(_RGB_SLOTS)).ravel()
+            numbered = np.arange(len(slots))
         numbers, rows = np.unique(slots // SLOTS + 1, return_inverse=True)
         self.universes: list[int] = numbers.tolist()
-        self.places = rows * SLOTS + slots % SLOTS  # in an array with a row for each of those universes
-        self.bytes = range(patch.input.ddp_start, patch.input.ddp_start + len(slots))
+        self.bytes = range(int(numbered[0]), int(numbered[-1]) + 1) if len(slots) else range(0)
+        # In an array with a row for each of those universes, and one more place for the bytes that feed no slot.
+        self.places = np.full(len(self.bytes), len(numbers) * SLOTS)
+        self.places[numbered - self.bytes.start] = rows * SLOTS + slots % SLOTS
 
 
 class _Buffer:
@@ -76,7 +79,7 @@ class _Buffer:
     def __init__(self, feed: _Feed) -> None:
         self.feed = feed
         self.written = range(0)  # from the lowest DDP byte that the sender has written to the highest
-        self._levels = np.zeros(len(feed.universes) * SLOTS, np.uint8)
+        self._levels = np.zeros(len(feed.universes) * SLOTS + 1, np.uint8)
         self._described: object = None
         self._headers: list[Header] = []
         self._layout = struct.Struct("")
@@ -94,7 +97,7 @@ class _Buffer:
             self._described = self.written, udp_port
             self._describe(ip, udp_port)
         count = len(self._headers)
-        return Levels(self._headers, bytes(count), self._layout.unpack(self._levels.data), [at] * count)
+        return Levels(self._headers, bytes(count), self._layout.unpack_from(self._levels.data), [at] * count)
 
     def copy_from(self, old: "_Buffer") -> None:
         first = max(old.written.start, old.feed.bytes.start)
@@ -106,7 +109,7 @@ class _Buffer:
         return self.feed.places[max(start - first, 0) : max(stop - first, 0)]
 
     def _describe(self, ip: str, udp_port: int) -> None:
-        driven = np.zeros((len(self.feed.universes), SLOTS), bool)
+        driven = np.zeros((len(self.feed.universes) + 1, SLOTS), bool)
         driven.flat[self._places(self.written.start, self.written.stop)] = True
         self._headers, formats = [], []
         for universe, row in zip(self.feed.universes, driven):

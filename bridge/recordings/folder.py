@@ -68,8 +68,9 @@ class Folder:
             raise NotFound(f"no recording's name begins with {number}")
         return self.file(name)
 
-    def listing(self) -> list[dict[str, Any]]:
-        return [self.entry(name) for name in self.names()]
+    def listing(self, slots: int | None = None) -> list[dict[str, Any]]:
+        """`slots` are the node's, unless its patch says which channels of a sequence it gets."""
+        return [self.entry(name, slots) for name in self.names()]
 
     def prepare(self) -> None:
         """Make it fit to take a new file."""
@@ -106,7 +107,7 @@ class Folder:
         if shutil.disk_usage(self.path).free - size < _SPARE_BYTES:
             raise BridgeError(f"the card is full: less than {_SPARE_BYTES // 1_000_000} MB would be left")
 
-    def entry(self, name: str) -> dict[str, Any]:
+    def entry(self, name: str, slots: int | None = None) -> dict[str, Any]:
         entry: dict[str, Any] = {"name": name, "bytes": 0, "seconds": None, "error": None}
         try:
             with open_file(self.file(name)) as file:
@@ -115,6 +116,8 @@ class Folder:
                 frames = fseq.frames_stored(file, header)
                 entry["seconds"] = frames * header.step_ms / 1000
                 entry["error"] = fseq.flaw(header, frames)
+                if doubt := fseq.doubt(header, slots):
+                    entry["warning"] = f"{doubt}; {fseq.PLACE_IT}"
         except (BridgeError, OSError) as error:
             entry["error"] = error.strerror if isinstance(error, OSError) else str(error)
         return entry

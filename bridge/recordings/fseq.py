@@ -21,6 +21,8 @@ PLAIN, ZSTD, ZLIB = 0, 1, 2
 UNIVERSE_MAP = b"pu"  # our own variable header
 MAX_FRAME_BYTES = 16_384 * SLOTS
 
+PLACE_IT = "set first_channel under [playback] to this controller's start channel in xLights"
+
 COMMON = struct.Struct("<4sHBBHIIBx")
 VERSION_2 = struct.Struct("<BBBxQ")
 BLOCK = struct.Struct("<II")
@@ -70,7 +72,7 @@ def read_header(file: BinaryIO) -> Header:
     compression, blocks, ranges = _tables(head) if major == 2 else (PLAIN, (), ())
     if data_at < _VERSION_1_BYTES or (ranges and sum(length for _, length in ranges) > frame_bytes):
         raise Unplayable("is damaged: its header contradicts itself")
-    universes = _universes(head[variable_at:], frame_bytes)
+    universes = _universes(head[variable_at:], frame_bytes, ranges)
     return Header(data_at, frame_bytes, frames, step_ms, compression, blocks, ranges or ((0, frame_bytes),), universes)
 
 
@@ -87,15 +89,16 @@ def _tables(head: bytes) -> tuple[int, tuple[tuple[int, int], ...], tuple[tuple[
     return packed & 15, blocks, tuple(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def _universes(variables: bytes, frame_bytes: int) -> tuple[int, ...]:
+def _universes(variables: bytes, frame_bytes: int, ranges: tuple[tuple[int, int], ...]) -> tuple[int, ...]:
+    """A copy that has been cut sparse keeps the whole list, and the channels' numbers."""
     at = 0
     while len(variables) - at > 4 and (size := int.from_bytes(variables[at : at + 2], "little")) >= 4:
         if variables[at + 2 : at + 4] == UNIVERSE_MAP:
             found = re.findall(rb"(\d{1,5})-(\d{1,5})", variables[at + 4 : at + size])
             runs = [range(int(first), int(last) + 1) for first, last in found]
-            if sum(map(len, runs)) * SLOTS != frame_bytes or not all(
-                0 < r.start < r.stop <= MAX_UNIVERSE + 1 for r in runs
-            ):
+            channels = sum(map(len, runs)) * SLOTS
+            fits = max(map(sum, ranges)) <= channels <= MAX_FRAME_BYTES if ranges else channels == frame_bytes
+            if not fits or not all(0 < r.start < r.stop <= MAX_UNIVERSE + 1 for r in runs):
                 raise Unplayable("is damaged: its list of universes does not fit its frames")
             return tuple(number for run in runs for number in run)
         at += size
@@ -151,6 +154,17 @@ def flaw(header: Header, frames: int) -> str | None:
     return (
         f"is cut short or damaged: only {frames * header.step_ms / 1000:g} s of its {header.seconds:g} s can be played"
     )
+
+
+def doubt(header: Header, slots: int | None) -> str | None:
+    """In words that follow a sequence's name, if it seems made for other controllers than a node of so many slots."""
+    if header.universes or slots is None:
+        return None
+    if first := min(start for start, _ in header.ranges):
+        return f"holds only the show's channels from {first + 1:,} on"
+    if header.frame_bytes > slots + max(slots // 2, SLOTS):
+        return f"has {header.frame_bytes:,} channels and this node takes {slots:,}, so it may play another controller's"
+    return None
 
 
 def check(file: BinaryIO) -> Header:

@@ -44,6 +44,8 @@ class Curve:
         self._width = len(output.order)
         # One for each pixel: segments may differ in order, and numpy is slow to broadcast along a short axis.
         self._gain = np.array(output.white_balance)[colours_on_wire(output)] * output.brightness
+        for segment in (each for each in output.segments if each.brightness != 1):
+            self._gain[segment.on_chain] *= segment.brightness
         has_extras = gather.fine is not None or gather.dimmer is not None or bool(gather.whites)
         has_extras = has_extras or any(segment.block for segment in output.segments)
         only_reorders = not has_extras and gather.coarse.shape == self._gain.shape

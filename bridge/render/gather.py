@@ -53,8 +53,8 @@ def compile_gather(output: Output, levels: MergedLevels) -> Gather:
         for column, colour in enumerate(segment.order if segment.colours == "w" else segment.order + "w" * spare_white):
             place = 0 if segment.colours == "w" else segment.colours.find(colour)
             if place >= 0:
-                coarse[pixels, column] = locate(first + place * segment.depth)
-                fine[pixels, column] = locate(first + (place + 1) * segment.depth - 1)
+                coarse[pixels, column] = locate(segment.after(first, place * segment.depth))
+                fine[pixels, column] = locate(segment.after(first, (place + 1) * segment.depth - 1))
         if segment.dimmer is not None:
             dimmer[segment.on_chain] = locate(segment.dimmer)
         pixels = np.r_[segment.on_chain] if segment.block else pixels

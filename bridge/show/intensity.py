@@ -17,7 +17,7 @@ class Intensity:
                 first_bytes[2].append(np.array([segment.block.start]))
             else:
                 first, colours = first_slots(segment), np.arange(len(segment.colours)) * segment.depth
-                first_bytes[segment.depth].append((first[first != NOWHERE, None] + colours).ravel())
+                first_bytes[segment.depth].append(segment.after(first[first != NOWHERE, None], colours).ravel())
         narrow, wide = (np.concatenate(first_bytes[depth]) for depth in (1, 2))
         narrow, wide = (each[np.isin(levels.locate(each), held)] for each in (narrow, wide))
         self._narrow, self._coarse, self._fine = levels.locate(narrow), levels.locate(wide), levels.locate(wide + 1)

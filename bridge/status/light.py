@@ -84,6 +84,8 @@ def masters_at_zero(chain: Chain) -> list[int]:
 def dimmed_by(engine: Engine, output: Output) -> str:
     """All that may turn a level above zero into black."""
     causes = [f"{key} = {value:g}" for key in ("gamma", "brightness") if (value := getattr(output, key)) != 1]
+    if any(each.brightness != 1 for each in output.segments):
+        causes.append("a segment's brightness")
     if any(each != 1 for each in output.white_balance):
         causes.append("its white_balance")
     if output.control_slots:

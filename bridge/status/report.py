@@ -8,8 +8,9 @@ import numpy as np
 
 from bridge.common.dmx import artnet_notation
 from bridge.hardware.boards import Board
+from bridge.patch.channels import ddp_bytes
 from bridge.patch.chart import CHART
-from bridge.patch.geometry import Index, pixel_slots
+from bridge.patch.geometry import Index
 from bridge.patch.model import BUDGET_FPS, Input, Output, Patch, Segment, address_of, label
 from bridge.patch.numbers import written
 from bridge.patch.playback import DAYS, PlaybackSettings, time_of_day
@@ -90,7 +91,7 @@ class _Wire(NamedTuple):
 
 
 def _outputs(share: Patch, board: Board | None, advisor: Advisor) -> list[Json]:
-    ddp = pixel_slots(share.outputs) if "ddp" in share.input.protocols else None
+    ddp = ddp_bytes(share) if "ddp" in share.input.protocols else None
     frame_s, likely = frame_times(plan_wires(share.outputs, board)), possible_boards(share.outputs, board)
     found = []
     for members in by_peripheral(share.outputs, board).values():
@@ -106,7 +107,7 @@ def _totals(patch: Patch) -> Json:
     return {"pixels": sum(output.pixels for output in patch.outputs), "universes": sorted(patch.universes)}
 
 
-def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
+def _output(output: Output, settings: Input, ddp: tuple[Index, Index] | None) -> Json:
     return {
         "name": output.name,
         "node": output.node,
@@ -121,7 +122,7 @@ def _output(output: Output, settings: Input, ddp: Index | None) -> Json:
         "pixels": output.pixels,
         "dark_pixels": output.pixels - sum(segment.pixels for segment in output.segments),
         "universes": sorted(output.universes),
-        "segments": [_segment(segment, settings) | _ddp_bytes(segment, settings, ddp) for segment in output.segments],
+        "segments": [_segment(segment, settings) | _ddp_bytes(segment, ddp) for segment in output.segments],
         "volts": output.chip.volts,
         "white_amps": round(output.pixels * output.chip.white_ma / 1000, 2),
         "idle_amps": round(output.pixels * output.chip.idle_ma / 1000, 2),
@@ -155,6 +156,9 @@ def _segment(segment: Segment, settings: Input) -> Json:
             "map": segment.map and segment.map.name,
             "dimmer": None if segment.dimmer is None else label(segment.dimmer),
             "desk_pixels": segment.desk_pixels,
+            "slots_per_universe": segment.slots_per_universe,
+            "brightness": segment.brightness,
+            "first_channel": segment.first_channel,
             "skip": written(segment.skip) or None,
             "missing": written(segment.missing) or None,
             "addresses": [
@@ -184,10 +188,11 @@ def _fixture(segment: Segment, settings: Input) -> Json:
     }
 
 
-def _ddp_bytes(segment: Segment, settings: Input, slots: Index | None) -> Json:
-    if slots is None or not segment.has_pixel_data:
+def _ddp_bytes(segment: Segment, ddp: tuple[Index, Index] | None) -> Json:
+    if ddp is None or not segment.has_pixel_data:
         return {}
-    first, last = (settings.ddp_start + slots.searchsorted([segment.first_slot, segment.last_slot])).tolist()
+    slots, numbers = ddp
+    first, last = numbers[slots.searchsorted([segment.first_slot, segment.last_slot])].tolist()
     return {"ddp": {"first": first, "last": last}}
 
 

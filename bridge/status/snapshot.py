@@ -86,6 +86,7 @@ def layout(patch: Patch) -> list[list[Json]]:
                 "order": segment.order,
                 "channels": segment.channels,
                 "footprint": segment.footprint,
+                "slots_per_universe": segment.slots_per_universe,
                 "places": base64.b64encode(
                     np.stack([*geometry.positions(segment), geometry.first_slots(segment)], 1).astype("<i4").tobytes()
                 ).decode(),

@@ -63,7 +63,7 @@ class BackupRoutes:
         return response
 
     async def restore(self, request: web.Request) -> web.Response:
-        await self._bridge.command("restore", archive=None)
+        await self._bridge.command("require_writable")
         if recording := (await self._bridge.status())["recording"]:
             raise refusal(409, f'"{recording["name"]}" is being recorded; stop that first')
         if self._restoring.locked():

@@ -33,6 +33,7 @@ QUICK = Lane(  # none of these waits for a disk
         "stop_test",
         "locate",
         "folder",
+        "unplaced_slots",
         "stop_play",
         "looks",
         "identity",
@@ -40,16 +41,13 @@ QUICK = Lane(  # none of these waits for a disk
         "restart",
     ),
 )
+_EDITS = "read_patch", "draft_patch", "merge_patch", "save_patch", "undo_patch"
 LANES = (
     QUICK,
     Lane("play", 6.0, ("play",)),
     Lane("record", 6.0, ("record",)),
     Lane("stop_record", 6.0, ("stop_record",)),
-    Lane(
-        "editor",
-        120.0,
-        ("read_patch", "draft_patch", "merge_patch", "save_patch", "undo_patch", "export", "backup", "restore"),
-    ),
+    Lane("editor", 120.0, (*_EDITS, "export", "backup", "require_writable", "restore", "bring_over")),
 )
 LONG_ANSWER_S = {"restore": 3600.0}  # once it has begun: gigabytes may have to go onto a slow card
 LANE_OF = {verb: lane for lane in LANES for verb in lane.verbs}

@@ -5,11 +5,14 @@ import io
 
 from aiohttp import web
 
+from bridge.recordings.folder import Folder
 from bridge.web.client import Bridge, refusal
 from bridge.web.fields import Fields, read_fields
+from bridge.web.uploads import received
 
 MAX_PATCH_BYTES = 2_000_000
 _PIECE_BYTES = 65536
+_MAX_IMPORT_BYTES = 30_000_000
 _MERGE_FIELDS: Fields = {"base": ((str,), None), "text": ((str,), None)}
 _DRAFT_FIELDS: Fields = {"text": ((str, type(None)), None), "changes": ((list,), [])}
 
@@ -23,6 +26,7 @@ class PatchRoutes:
             web.get("/api/patch", self.read),
             web.put("/api/patch", self.save),
             web.post("/page/patch/draft", self.draft),
+            web.put("/page/patch/import", self.bring_over),
             web.post("/page/patch/merge", self.merge),
             web.post("/page/patch/undo", self.undo),
             web.get(r"/page/patch/export/{ending:\w{1,8}}", self.export),
@@ -52,6 +56,13 @@ class PatchRoutes:
     async def draft(self, request: web.Request) -> web.Response:
         fields = await read_fields(request.clone(client_max_size=2 * MAX_PATCH_BYTES), _DRAFT_FIELDS)
         return web.json_response(await self._bridge.command("draft_patch", **fields))
+
+    async def bring_over(self, request: web.Request) -> web.Response:
+        """By way of a file, since a show's models are too large to pass through the show's process."""
+        await self._bridge.command("require_writable")
+        folder = Folder((await self._bridge.command("folder"))["folder"])
+        async with received(request, folder, _MAX_IMPORT_BYTES) as file:
+            return web.json_response(await self._bridge.command("bring_over", upload=file.name))
 
     async def merge(self, request: web.Request) -> web.Response:
         fields = await read_fields(request.clone(client_max_size=4 * MAX_PATCH_BYTES), _MERGE_FIELDS)

@@ -59,7 +59,7 @@ class RecordingRoutes:
 
     async def listing(self, _: web.Request) -> web.Response:
         settings = await self._bridge.command("folder")
-        entries = await asyncio.to_thread(Folder(settings["folder"]).listing)
+        entries = await asyncio.to_thread(Folder(settings["folder"]).listing, await self._slots())
         running = (await self._bridge.status())["recording"]
         for entry in (each for each in entries if running and _is_same(each["name"], running["name"])):
             entry |= {"seconds": running["seconds"], "error": None, "recording": True}
@@ -95,6 +95,10 @@ class RecordingRoutes:
             async with received(request, folder, MAX_UPLOAD_BYTES) as file:
                 await asyncio.to_thread(_finish_upload, folder, name, replaces, file)
         return web.json_response({})
+
+    async def _slots(self) -> int | None:
+        slots: int | None = (await self._bridge.command("unplaced_slots")).get("slots")
+        return slots
 
     async def _folder(self) -> Folder:
         return Folder((await self._bridge.command("folder"))["folder"])

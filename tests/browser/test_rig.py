@@ -14,7 +14,7 @@ from tests.browser.conftest import OFFLINE
 from tests.browser.test_editor import EDIT, field, save
 from tests.browser.test_page import serious_faults
 from tests.outputs.test_pio import carrying
-from tests.rig import desk, three_nodes
+from tests.rig import desk, three_nodes, xlights
 from tests.rig.node import output, until
 from tests.rig.sequences import sequence
 
@@ -136,3 +136,21 @@ def test_the_faulty_node_in_one_look_and_a_spare_from_one_file(node, network, la
     expect(page.locator("h1")).to_have_text("right · Gala")
     assert spare.http("/api/play", {"name": "r"}, Authorization="Bearer spare")[0] == 200
     spare.wait_for(b"\5" * 15)
+
+
+def test_a_controller_is_brought_over_from_xlights(node, visit, width):
+    bridge = node(output(pixels=2), web=EDIT).start()
+    page = visit(bridge, width)
+    networks = [xlights.controller(name, xlights.network("ArtNet", at, 510)) for at, name in enumerate("ab")]
+    models = [xlights.model("one", 1, 9), xlights.model("two", "!b:4", 2), xlights.model("<b>fog", "!b:99", 1, 0)]
+    files = xlights.show(networks, models)
+    page.get_by_role("link", name="Patch").click()
+    page.locator("#import").set_input_files(
+        [{"name": k, "mimeType": "text/xml", "buffer": v} for k, v in files.items()]
+    )
+    page.get_by_label("Controller").select_option("b")
+    expect(page.locator("#import-notes")).to_contain_text('"<b>fog" is on no port')
+    look_at(page, "import")
+    save(page)
+    bridge.send(desk.art_dmx(1, bytes(range(1, 11))))
+    bridge.wait_for(bytes(range(4, 10)))

@@ -199,3 +199,19 @@ def test_the_gdtf_control_block_has_the_chart_with_named_ranges(tmp_path):
     assert {"Chase": "20/1", "Fire": "80/1"}.items() <= {
         s.get("Name"): s.get("DMXFrom") for s in channels[3].iter("ChannelSet")
     }.items()
+
+
+def test_ids_are_short_enough_to_type(tmp_path):
+    found = fixtures(export(example("spreadsheet"), tmp_path / "rig.mvr"))
+    assert max(len(each.fixture_id) for each in found) <= 6
+
+
+def test_the_gdtf_gives_colours_emitters_and_units(tmp_path):
+    with zipfile.ZipFile(export(example("fixtures"), tmp_path / "f.gdtf")) as bundle:
+        root = etree.fromstring(bundle.read("description.xml"))
+    attributes = {each.get("Name"): each for each in root.iter("Attribute")}
+    emitters = {each.get("Name"): each.get("Color") for each in root.iter("Emitter")}
+    colours = root.xpath(".//ChannelFunction[starts-with(@Attribute, 'ColorAdd')]")
+    assert colours and attributes["ColorAdd_R"].get("Color") == "0.64,0.33,21.3"
+    assert all(emitters[each.get("Emitter")] == attributes[each.get("Attribute")].get("Color") for each in colours)
+    assert [attributes[each].get("PhysicalUnit") for each in ("Effects1Rate", "Effects1Pos")] == ["Frequency", "Angle"]

@@ -16,7 +16,7 @@ from bridge.patch.wires.picking import pick_pins
 from bridge.patch.wires.plan import possible_boards
 
 MOST_AT_ONCE = 24
-_NOT_COPIED = {"name", "gpio", "driver", "device", "skip", "missing", "output"}
+_NOT_COPIED = {"name", "gpio", "driver", "device", "skip", "missing", "output", "first_channel", "ddp_start"}
 _OF_ANY_LENGTH = {"universe", "address", "channels", "span", "reverse", "group", "white", "dimmer", "fixture"}
 # The board of a node, if it is this machine; and which of its pins are free.
 BoardOf = Callable[[str | None], tuple[Board | None, IsFree | None]]

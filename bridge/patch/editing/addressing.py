@@ -58,7 +58,7 @@ def _put(editor: Editor, place: Place, segment: Segment, slot: int) -> int:
             slot += -slot % SLOTS
         editor.apply(place | {"set": {"fixture": label(slot)}})
         return slot + BLOCK_SLOTS
-    if segment.pixels_per_universe:  # its rows are whole only from the start of a universe
+    if segment.pixels_per_universe or slot % SLOTS >= segment.slots_per_universe:  # it needs a fresh universe
         slot += -slot % SLOTS
     moved = replace(segment, first_slot=replace(segment, first_slot=slot).slot_of(0))
     _set_first(editor, place, moved.first_slot)

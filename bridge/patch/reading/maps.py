@@ -7,14 +7,17 @@ from array import array
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
-from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
 
+from bridge.common.dmx import SLOTS
 from bridge.common.text import runs
 from bridge.patch.model import MAX_CHAIN_PIXELS, NOWHERE, PixelMap
-from bridge.patch.reading import cells, values
+from bridge.patch.reading import cells, values, xml_text
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.files import read_text
 from bridge.patch.reading.profiles import beside
+from bridge.patch.reading.schema import MappingTable
+from bridge.patch.reading.xlights_model import Model
 
 MAX_CELLS = 1_000_000
 
@@ -25,6 +28,7 @@ class _Grid(NamedTuple):
     places: dict[int, tuple[int, int]]  # the row and column of each pixel, all from 0
     first: int = 1  # what the file calls the first pixel
     unlisted: range = range(0)  # cells past a ledmap's list, which WLED gives to the pixel of the same number
+    sent_as: str | None = None  # by xLights, if it is a model of that
 
 
 class _Fault(ValueError):
@@ -63,6 +67,21 @@ class MapShelf:
                 packed[pixel] = row * grid.width + column
             return PixelMap(name, grid.width, grid.height, len(grid.places), packed.tobytes())
         return None
+
+    def check_sending(self, table: MappingTable, usual_channels: str, pixels: int, place: Place) -> None:
+        """xLights sends a model otherwise than the defaults expect. They stay, so that no released patch moves."""
+        grid = self._read[beside(self._patch, table.map), table.width]
+        if grid is None or grid.sent_as is None:
+            return
+        if not table.channels and grid.sent_as != usual_channels:
+            remedy = f'set channels = "{grid.sent_as}" for that, or "{usual_channels}" for a desk'
+            self._faults.warn(place, "map", f"xLights sends this model as {grid.sent_as.upper()}; {remedy}")
+        if "map_addressing" not in table.model_fields_set:
+            room = SLOTS // len(grid.sent_as)
+            taken, sent = -(-grid.width * grid.height // room), -(-pixels // room)
+            remedy = 'set map_addressing = "wire" for xLights, or "grid" for a desk that sends every cell'
+            message = f"takes {taken} universes as a whole grid, where xLights sends {sent} in the wire's order"
+            self._faults.warn(place, "map", f"{message}; {remedy}")
 
     def _warn_of_gaps(self, grid: _Grid, pixels: int, place: Place) -> None:
         gaps = runs(set(range(pixels)) - grid.places.keys())
@@ -106,6 +125,10 @@ class MapShelf:
         if [] in rows and grid.width > 1:
             place = Place(path, f"row {rows.index([]) + 1}")
             self._faults.warn(place, None, "is an empty line, and counts as a row of holes")
+        filled = {row for row, _ in grid.places.values()}
+        for end, row in (("begins with", 0), ("ends in", grid.height - 1)):
+            if filled and row not in filled and rows[row]:
+                self._faults.warn(Place(path), None, f"{end} an empty row, which counts: it is {grid.height} high")
         if {0, grid.width - 1} & {column for _, column in grid.places.values()} == {0} and grid.width > 1:
             self._faults.warn(Place(path), None, f"ends in an empty column, which counts: it is {grid.width} wide")
         return grid
@@ -120,7 +143,7 @@ def _numbered(texts: Iterable[tuple[object, int, int]]) -> Iterator[tuple[int, t
     """From each cell's text, row and column to its pixel, from 0, and its place."""
     for text, row, column in texts:
         try:
-            number = values.whole(text)
+            number = values.whole(_plain(text))
         except values.Ambiguous as error:
             raise _Fault(f'"{text}" {error}', (row, column)) from None
         if not isinstance(number, int) or not 0 < number <= MAX_CHAIN_PIXELS:
@@ -129,6 +152,12 @@ def _numbered(texts: Iterable[tuple[object, int, int]]) -> Iterator[tuple[int, t
             )
             raise _Fault(f'"{str(text)[:60]}" must be {allowed}', (row, column))
         yield number - 1, (row, column)
+
+
+def _plain(text: object) -> object:
+    """A spreadsheet may write 12 as 1.2E+01."""
+    is_scientific = isinstance(text, str) and re.fullmatch(r"\s*[0-9]([.,][0-9]{1,15})?[eE]\+?[0-9]{1,2}\s*", text)
+    return float(str(text).replace(",", ".")) if is_scientific else text
 
 
 def _filled(rows: Iterable[list[str]]) -> Iterator[tuple[str, int, int]]:
@@ -144,38 +173,34 @@ def _spreadsheet(rows: list[list[str]]) -> _Grid:
 
 
 def _xmodel(text: str) -> _Grid:
-    if "<!ENTITY" in text:
-        raise _Fault("declares XML entities, which no xLights model does")
     try:
-        root = ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise _Fault(f"is not valid XML: {error}", line=error.position[0]) from None
-    models = [each for each in root.iter() if each.get("CustomModel") or each.get("CustomModelCompressed")]
-    if len(models) != 1:
-        raise _Fault(f"must hold one xLights custom model, and holds {len(models)}; for a plain matrix, use width")
-    model, flat = models[0], "has several layers, and a map is flat; export one layer from xLights"
-    if compressed := model.get("CustomModelCompressed"):
-        filled = []
-        for entry in filter(None, compressed.split(";")):
-            if not (parts := re.fullmatch(r"(\d{1,9}),(\d{1,9}),(\d{1,9})(?:,(\d{1,9}))?", entry.strip())):
-                raise _Fault(f'"{entry[:60]}" in CustomModelCompressed must be node,row,column')
-            if int(parts[4] or 0):
-                raise _Fault(flat)
-            filled.append((parts[1], int(parts[2]), int(parts[3])))
-        width = max((column + 1 for _, _, column in filled), default=0)
-        height = max((row + 1 for _, row, _ in filled), default=0)
-    else:
-        if "|" in (layer := model.get("CustomModel", "")):
-            raise _Fault(flat)
-        rows = [row.split(",") for row in layer.split(";")]
-        filled, width, height = list(_filled(rows)), max(map(len, rows)), len(rows)
-    stated = (
-        model.get(new) or model.get(old, "") for new, old in (("CustomWidth", "parm1"), ("CustomHeight", "parm2"))
+        root = xml_text.parse(text)
+        models = [Model(each) for each in root.iter() if each.get("CustomModel") or each.get("CustomModelCompressed")]
+        if len(models) != 1:
+            raise _Fault(_not_one_map(root, len(models)))
+        (model,) = models
+        width, height, depth = model.layer_size
+        # A node may cover several cells, and then shows the first.
+        places = dict(sorted(_numbered(model.cells()), key=lambda each: each[1], reverse=True))
+    except xml_text.BadXml as error:
+        raise _Fault(str(error), line=error.line) from None
+    return _Grid(width * depth, height, places, sent_as=model.colours or "w")
+
+
+def _not_one_map(root: Element, count: int) -> str:
+    if count or root.find("models") is not None:
+        return f"holds {count} custom models, and a map is one; for a whole show, use pixelbridge import"
+    model = next((Model(each) for each in root.iter() if each.get("DisplayAs")), Model(root))
+    if not model.is_known or model.kind == "custom":
+        return "holds no xLights model whose pixels are known"
+    strings = model.strings
+    split = f" in {len(strings)} strings of {strings[0]}" if strings[1:] else ""
+    keys = f"pixels = {sum(strings)}" + (
+        f', channels = "{model.colours}"' if model.colours not in (None, "rgb") else ""
     )
-    wide, high = (int(each) if re.fullmatch(r"\d{1,9}", each) else 0 for each in stated)
-    # A node may cover several cells, and then shows the first.
-    places = dict(sorted(_numbered(filled), key=lambda each: each[1], reverse=True))
-    return _Grid(max(width, wide), max(height, high), places)
+    remedy = f"xLights sends those in the wire's order, so it needs no map: take map out, and write {keys}"
+    each = f", or pixels = {strings[0]} on an output for each string" if strings[1:] else ""
+    return f'is a "{model.display[:40]}" of {sum(strings)} pixels{split}, and not a custom model. {remedy}{each}'
 
 
 def _whole(value: object) -> Any:

@@ -42,6 +42,8 @@ FileName = Annotated[str, Field(min_length=1, max_length=4096, pattern=r"^[^\x00
 Flag = Annotated[bool, Field(description="true or false (yes or no)"), BeforeValidator(values.flag)]
 Pixels = Annotated[int, _whole(1, MAX_CHAIN_PIXELS), _WHOLE]
 Port = Annotated[int, _whole(1, 65535), _WHOLE]
+Channel = Annotated[int, _whole(1, 999_999_999), _WHOLE]
+DdpByte = Annotated[int, _whole(0, 999_999_999), _WHOLE]
 Share = Annotated[float, _decimal(0, 1), _DECIMAL]
 Amps = Annotated[float, _decimal(0.001, 100_000), _DECIMAL]
 Seconds = Annotated[float, _decimal(0, 3600), _DECIMAL]
@@ -119,7 +121,7 @@ class InputTable(Table):
     artnet_port: Port = DEFAULT_PORTS["artnet"]
     sacn_port: Port = DEFAULT_PORTS["sacn"]
     ddp_port: Port = DEFAULT_PORTS["ddp"]
-    ddp_start: Annotated[int, _whole(0, 999_999_999), _WHOLE] = 0
+    ddp_start: DdpByte = 0
     artnet_start: Annotated[int, _whole(0, MAX_PORT_ADDRESS), _WHOLE] = 0
     merge: Annotated[Literal["htp", "ltp"], Field(description='"htp" or "ltp"'), _WORD] = "htp"
     allow: Annotated[
@@ -155,6 +157,7 @@ class PlaybackTable(Table):
     timezone: Annotated[
         str, Field(description='a time zone, such as "Europe/Berlin"'), BeforeValidator(playback_values.zone)
     ] = ""
+    first_channel: Channel = 0
     first_universe: Annotated[int, _whole(1, MAX_UNIVERSE), _WHOLE] = 1
     universe_size: Annotated[int, _whole(1, SLOTS), _WHOLE] = 510
 
@@ -242,6 +245,9 @@ class MappingTable(Table):
     map_addressing: Annotated[MapAddressing, Field(description='"grid", "pixels" or "wire"'), _WORD] = "grid"
     skip: PixelNumbers = ()
     missing: PixelNumbers = ()
+    slots_per_universe: Annotated[int, _whole(1, SLOTS), _WHOLE] = SLOTS
+    first_channel: Channel = 0
+    ddp_start: DdpByte = 0
 
 
 class SegmentTable(MappingTable):
@@ -250,6 +256,7 @@ class SegmentTable(MappingTable):
     pixels: Pixels = 0
     name: Name = ""
     order: Order = ""
+    brightness: Share = 1.0
 
 
 class OutputTable(MappingTable):

@@ -21,6 +21,10 @@ def conflicts(segment: Segment, chip: Chip) -> Conflicts:
         of_shape = [(key, text.replace(" pixels into", f" pixels{counted} into")) for key, text in of_shape]
     yield from of_shape or _missing(segment)
     yield from _colours(segment, chip)
+    if segment.slots_per_universe < segment.footprint:
+        yield "slots_per_universe", f"must hold at least one pixel of {segment.footprint} slots"
+    elif segment.first_slot % SLOTS >= segment.slots_per_universe:
+        yield "address", f"lies past the {segment.slots_per_universe} slots of slots_per_universe"
     if segment.pixels_per_universe and segment.span:
         yield "pixels_per_universe", "keeps pixels whole, and span = true fills all 512 slots; give one of them"
     elif (segment.pixels_per_universe or 0) > SLOTS // segment.footprint:

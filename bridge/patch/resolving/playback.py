@@ -4,12 +4,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from bridge.common.text import did_you_mean
-from bridge.patch.model import Input, Output
+from bridge.patch.channels import ddp_bytes
+from bridge.patch.model import Input, Output, Patch, label
 from bridge.patch.playback import DAY_S, Label, NamedLook, PlaybackSettings, ScheduleEntry, TimecodeCue, same_name
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.profiles import beside
 from bridge.patch.reading.schema import LookTable, PlaybackTable, ScheduleTable, TimecodeTable, read_table
+from bridge.recordings.fseq import MAX_FRAME_BYTES
 
 
 def settings(table: PlaybackTable, patch: Path) -> PlaybackSettings:
@@ -17,7 +21,9 @@ def settings(table: PlaybackTable, patch: Path) -> PlaybackSettings:
         folder=beside(patch, table.folder).absolute(),
         osc_port=table.osc_port or None,
         timezone=table.timezone or None,
-        **table.model_dump(exclude={"folder", "osc_port", "timezone"}),
+        first_channel=table.first_channel or None,
+        has_universes=bool(table.model_fields_set & {"first_universe", "universe_size"}),
+        **table.model_dump(exclude={"folder", "osc_port", "timezone", "first_channel"}),
     )
 
 
@@ -55,6 +61,24 @@ def timecode(places: Sequence[Place], known: Sequence[NamedLook], faults: Faults
         if table.at:
             taken.add(table.at)
             yield TimecodeCue(Label(*table.at), table.play)
+
+
+def check_channels(patch: Patch, place: Place, faults: Faults) -> None:
+    segments = [segment for output in patch.outputs for segment in output.pixel_segments]
+    if patch.playback.has_universes and (patch.playback.first_channel or any(each.first_channel for each in segments)):
+        key = "first_universe" if "first_universe" in place.values else "universe_size"
+        faults.add(place, key, "cannot go with first_channel; give only one way to place a sequence")
+    for node in patch.nodes or [""] if any(each.ddp_start is not None for each in segments) else ():
+        slots, numbers = ddp_bytes(patch.share(node))
+        if (backwards := np.flatnonzero(np.diff(numbers) < 1)).size:
+            slot, least = int(slots[backwards[0] + 1]), numbers[backwards[0]] + 1
+            faults.add(
+                Place(place.file), None, f"the ddp_start of the segment at {label(slot)} must be at least {least}"
+            )
+        elif len(numbers) and numbers[-1] - numbers[0] > MAX_FRAME_BYTES:
+            faults.add(
+                Place(place.file), None, f"one node's ddp_start keys lie more than {MAX_FRAME_BYTES:,} bytes apart"
+            )
 
 
 def check_input(playback: PlaybackSettings, listening: Input, place: Place, faults: Faults) -> None:

@@ -14,9 +14,9 @@ from bridge.patch.reading.maps import MapShelf
 from bridge.patch.reading.schema import MappingTable, SegmentTable, is_sound
 from bridge.patch.resolving.conflicts import conflicts
 
-_AS_WRITTEN = {"span", "reverse", "group", "serpentine", "corner", "vertical", "dimmer", "white", "rotate"}
+_AS_WRITTEN = {"reverse", "group", "serpentine", "corner", "vertical", "dimmer", "white", "rotate"}
 _AS_WRITTEN |= {"panel", "panel_serpentine", "panel_corner", "panel_vertical", "map_addressing", "fixture"}
-_AS_WRITTEN |= {"skip", "missing"}
+_AS_WRITTEN |= {"skip", "missing", "slots_per_universe"}
 _KEYS = (*SegmentTable.model_fields,)
 
 
@@ -62,6 +62,8 @@ class Layout:
         found = self._maps.find(table.map, table.width, shape_pixels, place) if table.map else None
         if table.map and not found:
             return self.skip(output.name)
+        if found and has_pixel_data:
+            self._maps.check_sending(table, COLOURS[: len(output.order)], shape_pixels, place)
         segment = Segment(
             name=own.name,
             start=start,
@@ -72,6 +74,10 @@ class Layout:
             width=found.width if found else table.width or None,
             map=found,
             has_pixel_data=has_pixel_data,
+            span=table.span or "slots_per_universe" in table.model_fields_set,
+            brightness=own.brightness,
+            first_channel=table.first_channel or None,
+            ddp_start=table.ddp_start if "ddp_start" in table.model_fields_set else None,
             pixels_per_universe=table.pixels_per_universe or None,
             **{key: getattr(table, key) for key in _AS_WRITTEN},
         )

@@ -12,7 +12,9 @@ from bridge.patch.reading import synonyms
 from bridge.patch.reading.faults import Faults, Place
 from bridge.patch.reading.schema import SegmentTable
 
-KEYS = {synonyms.plain(key): key for key in SegmentTable.model_fields}
+# Under their own names, earlier releases skipped these columns or read them as something else.
+HEADINGS = {"brightness": "segment brightness", "first_channel": "sequence channel", "ddp_start": "ddp byte"}
+KEYS = {synonyms.plain(HEADINGS.get(key, key)): key for key in SegmentTable.model_fields}
 LAST_SLOT = "info: last slot"  # marks a sheet that we exported
 _NOTE_COLUMNS = ("note", "comment", "info", "remark")
 # Skipping a column that was meant as one of these would quietly move pixels, so a near miss is refused.
@@ -86,7 +88,7 @@ def read_header(
             faults.warn(place, None, f'the column "{column.heading[:60]}" {reason}, and is skipped')
         elif not rival:
             columns[at] = column
-    absent = [key for key in KEYS.values() if all(each.key != key for each in columns.values())]
+    absent = [key for key in KEYS.values() if key not in HEADINGS and all(each.key != key for each in columns.values())]
     for at, heading in enumerate(headings):
         if at not in found and (word := synonyms.plain(heading)) and not word.startswith(_NOTE_COLUMNS):
             _unknown(heading, absent, place, faults)

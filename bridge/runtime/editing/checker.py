@@ -4,6 +4,7 @@ A request on standard input is a pickled (arguments of Drafts, method, keywords)
 BridgeError.
 """
 
+import base64
 import contextlib
 import gzip
 import io
@@ -32,6 +33,7 @@ from bridge.patch.editing.edit import Editor
 from bridge.patch.editing.merge import merge
 from bridge.patch.editing.stored_text import StoredText
 from bridge.patch.editing.tools import Tools
+from bridge.patch.editing.web_table import with_folder, with_web_of
 from bridge.patch.load import blank, confinement_for, load, web_settings
 from bridge.patch.model import Patch, Web
 from bridge.patch.reading.faults import Fault, PatchError
@@ -107,6 +109,23 @@ class Drafts:
         with Restore(Path(archive), self._path, self._confinement) as restore:
             findings = self._launch.survey(self._launch.adapt(restore.show, restore.node))
             return restore.commit() | {"needs_boot": any(each.boot for each in findings)}
+
+    def bring_over(self, upload: str) -> Json:
+        """The upload is JSON: `files`, each in base64 by its name, and the `controller`. Only maps are written."""
+        from bridge.importing.sources import convert  # most edits have no use for it
+
+        try:
+            given = json.loads(Path(upload).read_bytes())
+            files = {str(name): base64.b64decode(data) for name, data in given["files"].items()}
+            controller = given["controller"] and str(given["controller"])
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            raise UsageError("the files did not arrive whole") from None
+        board = self._board_of(None)[0] if controller or len(files) == 1 else None
+        imported = convert(files, controller or None, self._path, board)
+        imported.write_maps(self._path)
+        text = with_web_of(with_folder(imported.text, self._path, self._running.playback.folder), self._stored.text)
+        rig = imported.rig
+        return {"text": text, "controllers": rig.controllers, "advice": rig.advice, "left_out": rig.left_out[:100]}
 
     def _load(self, text: str, is_confined: bool = True) -> Patch:
         return load(self._path, {self._path: self._stored.to_bytes(text)}, self._confinement if is_confined else None)

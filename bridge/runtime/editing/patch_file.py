@@ -52,9 +52,7 @@ class PatchFile:
         return self._save(text, etags, until, was_saved=False)
 
     def _save(self, text: str, etags: list[str], until: float, was_saved: bool) -> Json:
-        self._require_edit()
-        if locked := self._why_locked():
-            raise BridgeError(locked)
+        self.require_writable()
         before = self._unchanged(etags)
         if faults := self._ask("faults", text=text, was_saved=was_saved):
             raise Unfit(faults)
@@ -92,13 +90,17 @@ class PatchFile:
     def backup(self, for_others: bool) -> Json:
         return dict(self._ask("backup", for_others=for_others))
 
-    def restore(self, archive: str | None) -> Json:
-        """With no archive, it only says whether one would be taken."""
+    def require_writable(self) -> None:
         self._require_edit()
         if locked := self._why_locked():
             raise BridgeError(locked)
-        if archive is None:
-            return {}
+
+    def bring_over(self, upload: str) -> Json:
+        self.require_writable()
+        return dict(self._ask("bring_over", upload=upload))
+
+    def restore(self, archive: str) -> Json:
+        self.require_writable()
         restored = dict(self._ask("restore", archive=archive))
         self._reload()
         return restored

@@ -76,6 +76,11 @@ class Commands:
             "looks": [each.name for each in settings.looks],
         }
 
+    def unplaced_slots(self, until: float) -> Json:
+        from bridge.show.coverage import unplaced_slots  # only a node that has recordings listed needs it
+
+        return {"slots": unplaced_slots(self._show.patch)}
+
     def play(self, until: float, name: str, loop: bool) -> None:
         self._recordings().play(name, loop, until)
 
@@ -119,7 +124,13 @@ class Commands:
     def backup(self, until: float, for_others: bool) -> Json:
         return self._patch_file().backup(for_others)
 
-    def restore(self, until: float, archive: str | None) -> Json:
+    def require_writable(self, until: float) -> None:
+        self._patch_file().require_writable()
+
+    def bring_over(self, until: float, upload: str) -> Json:
+        return self._patch_file().bring_over(upload)
+
+    def restore(self, until: float, archive: str) -> Json:
         return self._patch_file().restore(archive)
 
     def identity(self, until: float) -> Json:

@@ -45,6 +45,7 @@ class Packing:
                 spare = (SLOTS - offset) % segment.footprint
                 if (
                     spare
+                    and segment.slots_per_universe == SLOTS
                     and offset + 2 * segment.footprint <= SLOTS
                     and not segment.pixels_per_universe
                     and number not in controlled

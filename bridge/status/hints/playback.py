@@ -99,6 +99,9 @@ def _light(engine: Engine, run: "RecordingRun") -> Iterator[Hint]:
     if left_out:
         message = f'The recording "{name}" {coverage.gap(left_out)}. No desk drives those.'
         yield Hint("not_in_recording", None, "warning", message, sentence(f"to light them, {coverage.remedy()}"))
+    if coverage.doubt:
+        message = f'The recording "{name}" {coverage.doubt}.'
+        yield Hint("sequence_unplaced", None, "warning", message, sentence(coverage.remedy()))
     if run.intensity and not run.was_lit and run.latest.at_s >= min(run.length_s, _BLACK_S):
         message = f'The recording "{name}" has had only zeros for this patch so far.'
         fix = "It may have been recorded with no desk, or for other slots. Or else it is a blackout."

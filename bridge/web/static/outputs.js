@@ -126,7 +126,10 @@ function describe({ picture }, pixel, frame, levels) {
   const place = picture.locate(pixel);
   if (!place) return `Pixel ${pixel + 1} · no slots of its own · strip ${sent}`;
   const { segment, slot } = place;
-  const desk = Array.from({ length: segment.footprint }, (_, at) => levels.get(universeOf(slot + at))?.[(slot + at) % SLOTS] ?? "–");
+  const desk = Array.from({ length: segment.footprint }, (_, at) => {
+    const own = slot + at + (slot % SLOTS + at >= segment.slots_per_universe ? SLOTS - segment.slots_per_universe : 0);
+    return levels.get(universeOf(own))?.[own % SLOTS] ?? "–";
+  });
   const where = `universe\u00a0${universeOf(slot)}, address\u00a0${slot % SLOTS + 1}`;
   return [`Pixel ${pixel + 1}`, segment.name, where, `desk ${desk.join(" ")}`, `strip ${sent}`].filter(Boolean).join(" · ");
 }

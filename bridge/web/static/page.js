@@ -3,6 +3,7 @@ import "./backup.js";
 import { byId, bytes, fill } from "./dom.js";
 import { showHints } from "./hints.js";
 import { showHistory } from "./history.js";
+import "./import.js";
 import { buildLookTargets, listLooks, showLooks } from "./looks.js";
 import { followNodes } from "./nodes.js";
 import { buildOutputs, outputsOnScreen, pointedUniverses, showOutputs, showPictures } from "./outputs.js";

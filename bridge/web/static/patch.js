@@ -88,7 +88,7 @@ function show() {
   showTools(draft, Boolean(stored.locked));
   switchForms();
   if (document.activeElement !== byId("patch-text")) byId("patch-text").value = draft.text;
-  byId("patch-text").readOnly = byId("save-bar").hidden = byId("restore-row").hidden = Boolean(stored.locked);
+  byId("patch-text").readOnly = byId("save-bar").hidden = byId("restore-row").hidden = byId("import-card").hidden = Boolean(stored.locked);
   byId("as-text").open ||= Boolean(draft.text_only);
   showFaults();
   byId("discard").hidden = !isEdited();
@@ -186,12 +186,14 @@ export function announce(answer, words, action) {
   appliedTimer = setTimeout(() => { byId("applied").hidden = true; }, APPLIED_MS);
 }
 
-byId("patch-text").oninput = ({ target }) => {
-  [text, changes] = [isCrlf(stored.text) ? target.value.replaceAll("\n", "\r\n") : target.value, []];
+export function replaceDraft(whole) {
+  [text, changes] = [isCrlf(stored.text) ? whole.replace(/\r?\n/g, "\r\n") : whole, []];
   closeTools();
   outdateForms();
   checkSoon(TYPING_MS);
-};
+}
+
+byId("patch-text").oninput = ({ target }) => replaceDraft(target.value);
 byId("save").onclick = async () => {
   if (!await check()) return;
   tell("Saving…");

@@ -32,12 +32,12 @@ export async function listRecordings() {
   byId("recording-list").replaceChildren(...recordings.length ? recordings.map((each) => row(each, fallback)) : [make("li", "quiet", "There are none yet.")]);
 }
 
-function row({ name, seconds, bytes, error, recording }, fallback) {
+function row({ name, seconds, bytes, error, recording, warning: doubt }, fallback) {
   if (recording) return item([name, " ", tag("Being recorded", "error")], []);
   const mark = fallbackTag(name, fallback);
   const warning = mark && fallback.length === 1 ? " It is the fallback, so nothing will play while no desk drives." : "";
   const about = error ?? `${clock(seconds)} · ${(bytes / 1e6).toFixed(1)} MB`;
-  return item([name, " ", mark, " ", make("span", "quiet", about)], [
+  return item([name, " ", mark, " ", make("span", "quiet", about), doubt && make("p", "fault warning", `It ${doubt}.`)], [
     action("Play", name, () => tell(call("POST", "api/play", { name, loop: byId("loop").checked }))),
     ...mayEdit ? fallbackButtons(name, fallback) : [],
     action("Download", name, () => tell(download(pathOf(name), `${name}.fseq`))),

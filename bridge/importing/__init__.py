@@ -1,0 +1,1 @@
+"""Patches from the files of other programs: an xLights show, or a WLED configuration."""
