@@ -27,6 +27,7 @@ _DESKS = [
     ("shuffled", 30, False),
     ("ddp", 40, False),
     ("paced", 25, True),
+    ("restarting", 30, False),
     ("shuffled", 60, True),
     ("paced", 40, False),
     ("burst", 30, True),
@@ -86,12 +87,24 @@ def play(sock, ips, scene, scene_s):
     if habit != "ddp":
         look = bytes(block(_EFFECTS[scene % len(_EFFECTS)], speed=60, size=60))
         send(desk.sacn(200, look, 1, source=1 << 64 | source, priority=99))
+    if habit == "restarting":
+        restart_often(send, hz, frames, source)
+    elif habit != "ddp":
         show.play(send, habit, hz, frames, source=source, pixel=lit)
     ended_at = time.monotonic_ns()
     for universe in range(1, 8) if polite else ():
         send(desk.sacn(universe, b"", frames % 255 + 5, source=source, options=desk.SACN_TERMINATED))
     time.sleep(1 if polite else 3.5)  # until the fallback has played a while
     return began_at, ended_at
+
+
+def restart_often(send, hz, frames, source):
+    """A script that is run ten times a second, with a new CID each time."""
+    for frame in range(frames):
+        run, sequence = divmod(frame, hz // 10)
+        for universe in range(1, 8):
+            send(desk.sacn(universe, lit(frame) * 170, sequence + 1, source=source << 32 | run))
+        time.sleep(1 / hz)
 
 
 def lit(frame):
@@ -133,8 +146,10 @@ def main():
             nodes[board] = stack.enter_context(node).start()
             node.status()
         for scene in itertools.takewhile(lambda _: time.monotonic() < ends_at, itertools.count()):
-            watched = list(nodes.values())[scene % 3 :][:1]
-            with ThreadPoolExecutor() as hands, measure.viewers(*watched, 5) if watched else contextlib.nullcontext():
+            is_restarting = _DESKS[scene % len(_DESKS)][0] == "restarting"
+            with ThreadPoolExecutor() as hands, contextlib.ExitStack() as watching:
+                for node in nodes.values() if is_restarting else list(nodes.values())[scene % 3 :][:1]:
+                    watching.enter_context(measure.viewers(node, 5))
                 jobs = [hands.submit(operate, *each, scene, args.scene_seconds) for each in nodes.items()]
                 played = play(sock, [node.ip for node in nodes.values()], scene, args.scene_seconds)
                 for job in jobs:

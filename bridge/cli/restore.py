@@ -13,6 +13,8 @@ from bridge.runtime.process.launch import Launch
 
 def main(args: Namespace) -> None:
     target: Path = args.to or Path("/", PATCH)
+    if target.is_dir():
+        target /= Path(PATCH).name
     is_new = not target.exists()
     with Restore(args.backup, target, confinement_at(target), with_page("")) as restore:
         launch = Launch(target, simulate=running.this_board() is None)

@@ -5,8 +5,10 @@ leaves in the end, unless it waits for a sync that the desk has told us to wait 
 """
 
 import math
-from collections.abc import Collection
+import weakref
+from collections.abc import Callable, Collection
 from operator import attrgetter
+from typing import Any
 
 from bridge.frames.cutter import Cutter
 from bridge.frames.frame import Frame, Packet, Packets
@@ -30,7 +32,9 @@ class Desk:
         self._out = out
         self.rhythm = Rhythm()
         self.dropouts = Dropouts()
-        self._cutter = Cutter(self.rhythm, self._release)
+        # Weakly, or a desk that is forgotten would lie until a full collection, which a show may never have.
+        desk: Callable[[], Any] = weakref.ref(self)
+        self._cutter = Cutter(self.rhythm, lambda levels, now, steps: desk()._release(levels, now, steps))
         self._shown: Packets = {}  # what the merge has
         # Changes that wait for the same change on the desk's other universes.
         self._priorities: dict[Stream, tuple[Header, bytes | None]] = {}

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+from collections import Counter
 
 import aiohttp
 from aiohttp import web
@@ -36,10 +37,13 @@ class NodeRoutes:
         others = await self._neighbours.others()
         own, identity = await self._neighbours.own()
         address = next((str(each.ip) for _, each in identity["networks"]), None)
-        rows = [discovery.row(own, address) | {"is_this": True, "same_patch": True}]
+        rows: list[Json] = [discovery.row(own, address) | {"is_this": True, "same_patch": True}]
         for answer, its_address, _ in others:
             is_same = answer.digest == own.digest if (answer.node or answer.host_name.casefold()) in own.named else None
             rows.append(discovery.row(answer, its_address) | {"is_this": False, "same_patch": is_same})
+        names = Counter(each["name"].casefold() for each in rows)
+        for row in (each for each in rows if names[each["name"].casefold()] > 1 and each["state"] == "ok"):
+            row |= {"state": "warning", "fault": "Another node has this name. Switch one off, or rename it."}
         # One whose patch is not this show's yet still goes by its host name.
         present = [each.answer._replace(node=each.answer.node or each.answer.host_name.casefold()) for each in others]
         missing = discovery.missing_rows(dict.fromkeys(own.named, own.show), [own, *present])

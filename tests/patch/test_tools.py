@@ -135,10 +135,57 @@ def test_every_field_has_help():
     assert {key for kind in form.TABLES for key in form.fields(kind)} == HELP.keys()
 
 
-def test_two_peoples_edits_are_both_kept_and_a_clash_is_told():
-    base = "a = 1\nb = 1\nc = 1\n"
-    assert merge(base, "a = 2\nb = 1\nc = 1\n", "a = 1\nb = 3\nc = 1\nd = 3\n") == ("a = 2\nb = 3\nc = 1\nd = 3\n", [])
-    assert merge(base, "a = 2\nb = 2\nc = 1\n", "a = 1\nb = 3\nc = 3\n") == ("a = 2\nb = 2\nc = 3\n", ["b = 3"])
+def on(index, kind="output", **keys):
+    return {"table": kind, "index": index, "set": keys}
+
+
+TWO = output("a", 100) + output("b", 100, gpio=13, universe=2)
+SPLIT = output(pixels=100, universe=None) + segment(pixels=50, universe=1) + segment(pixels=50)
+
+
+@pytest.mark.parametrize(
+    ("base", "mine", "theirs", "lost"),
+    [
+        (TWO, [on(0, gamma="2")], [on(0, brightness="0.5"), on(1, missing="5")], []),
+        (TWO, [on(1, name="c")], [on(1, missing="5")], []),
+        (TWO, [add(1)], [on(0, gamma="2")], []),
+        (TWO, [on(0, skip="1")], [on(0, missing="50-61")], []),
+        (SPLIT, [on(0, "segment", missing="1")], [on(1, "segment", missing="1")], []),
+        (TWO, [on(0, missing="7")], [on(0, missing="5")], ['missing = "5" in output "a"']),
+        (TWO, [on(1) | {"remove": True}], [on(1, gamma="2")], ['gamma = 2 in output "b"']),
+    ],
+)
+def test_two_peoples_edits_are_as_if_made_in_turn_and_a_clash_is_told(edit, base, mine, theirs, lost):
+    merged, told = merge(base, edit(base, *mine).text, edit(base, *theirs).text)
+    expected = edit(base, *theirs, *mine).outputs
+    if mine[0].get("tool"):  # a copy is of the output as its maker saw it
+        expected = edit(base, *mine, *theirs).outputs
+    assert (edit(merged).outputs, told) == (expected, lost)
+
+
+def test_a_merge_with_a_broken_file_keeps_mine_and_says_so():
+    assert merge(TWO, TWO + "gamma = 2\n", TWO + "oops") == (TWO + "gamma = 2\n", ["oops"])
+
+
+@pytest.mark.parametrize(
+    "before", [[on(0, missing="1, 50-")], [on(0, missing="1, 5000")], [on(1, pixels="x"), on(0, missing="1")]]
+)
+def test_a_repair_keeps_the_desks_patch_though_the_draft_had_faults_meanwhile(edit, before):
+    done = edit(TWO, *before, on(1, name="c"), on(0, missing="1, 50-61"), on(1, pixels="100"))
+    assert done.outputs[0].pixels == 87
+
+
+def test_dimmers_and_control_blocks_move_with_their_pixels_and_copies_get_their_own(edit):
+    patch = output("a", 170, fixture="2/1", dimmer="9/1") + output("b", 9, gpio=13, universe=3, dimmer="9/1")
+    done = edit(patch + table("[playback]", control="8/1"), address(11, "fresh"), add(1))
+    segments = [each.segments[0] for each in done.outputs]
+    assert done.firsts == ["11/1", "13/1", "15/1"] and not done.show.warnings
+    assert [label(each.dimmer) for each in segments] == ["12/17", "12/17", "15/28"]
+    assert (label(segments[0].fixture), label(done.show.playback.control)) == ("12/1", "14/1")
+
+
+def test_a_segment_that_follows_on_still_does_after_a_new_layout(edit):
+    assert edit(SPLIT, address(3, "fresh"), on(0, "segment", pixels="40")).firsts == ["3/1", "3/121"]
 
 
 @pytest.mark.parametrize("web", ['[WEB]\ntoken = "t"\n[input]\n', 'web = { token = "t" }\n', 'web.token = "t"\n'])

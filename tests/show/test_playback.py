@@ -113,7 +113,7 @@ def test_a_fallback_that_is_missing_or_elsewhere_is_told_and_plays_once_it_is_th
 
 
 def test_a_recording_that_was_faded_out_stays_dark_when_it_is_let_go(playing):
-    sim = playing(output(pixels=1), {"1": still(200)}, control="9/1")
+    sim = playing(output(pixels=1), {"1": still(200, 3)}, control="9/1")
     for slots in ([1, 255], [1, 0], [0, 0]):
         sim.stream(0.3, lambda slots=slots: sim.sacn(9, slots))
     assert levels_seen(sim)[-2:] == [{200}, {0}]
@@ -197,7 +197,7 @@ def test_a_fallback_that_holds_none_of_the_patch_does_not_play_and_is_not_asked_
     sim = playing(output(pixels=1, universe=11), {"a": still(7)}, fallback="a")
     told = sim.hints(*[lambda: sim.sacn(11, [9] * 3)] * has_desk)
     assert sim.engine.show.playing is None and "meanwhile" not in told.get("no_data", "")
-    assert "first_universe" in told["playback_failed"] and "pload" not in told["playback_failed"]
+    assert "first_channel" in told["playback_failed"] and "pload" not in told["playback_failed"]
 
 
 @pytest.mark.parametrize("has_desk", [False, True])
@@ -247,7 +247,7 @@ def test_a_pause_of_the_whole_process_is_no_hanging_stick(playing):
 
 
 def test_a_choice_at_no_intensity_is_told(playing):
-    sim = playing(output(pixels=1), {"1": still(200)}, control="9/1")
+    sim = playing(output(pixels=1), {"1": still(200, 3)}, control="9/1")
     at = lambda intensity: lambda: [sim.sacn(1, [9] * 3), sim.sacn(9, [1, intensity])]
     assert "its intensity at 9/2 is 0" in sim.hints(at(0))["held_dark"] and levels(sim) == {"held_dark": "warning"}
     assert lights(sim)["chain"][:2] == ("recording", True) and "intensity" in lights(sim)["chain"][2]

@@ -1,5 +1,7 @@
 """Senders whose identity misleads. The light must be right and steady, or a hint must say why it is not."""
 
+import gc
+
 import pytest
 
 from tests.rig import desk
@@ -155,3 +157,16 @@ def test_a_script_run_again_leaves_alone_what_its_priorities_disown(simulate, pr
     sim.stream(0.04, *steps[:: -1 if priorities_first else 1])
     sim.wait(5)
     assert sim.shown() == BLUE + RED
+
+
+def test_a_sender_that_keeps_restarting_leaves_nothing_for_the_collector(simulate):
+    sim = simulate(output(pixels=171))
+    gc.collect()
+    gc.disable()
+    try:
+        for source in range(1, 100):
+            sim.stream(0.1, lambda source=source: [sim.sacn(each, [9], source, "10.0.0.1") for each in (1, 2)])
+            sim.diagnosis.update(sim.engine, sim.readings(), sim.now)
+        assert gc.collect() == 0
+    finally:
+        gc.enable()

@@ -29,6 +29,8 @@ def add_outputs(
     if not 1 <= number <= MOST_AT_ONCE:
         raise UsageError(f"add from 1 to {MOST_AT_ONCE} outputs at once")
     index, last = len(show.outputs) - 1, show.outputs[-1]
+    if show.nodes and last.node is None:
+        raise UsageError(f'"{last.name}" is on every node; give it a node, so that its copies can get free pins')
     places = editor.segment_places(index)
     own = editor.keys_at({"table": "output", "index": index})
     segments = [editor.keys_at(each) for each in places if each["table"] == "segment"]
@@ -53,7 +55,9 @@ def add_outputs(
         for segment in segments:
             editor.apply({"add": "segment", "splits": False, "set": {"output": output.name, **_copied(segment)}})
     before = {each.name: each for each in placed}
-    return [
+    is_plainer = not is_alike and len(last.segments) > 1
+    notes = [f'Each copy is one run of pixels, without the segments of "{last.name}"'] if is_plainer else []
+    return notes + [
         f'"{each.name}" moves from {before[each.name].pin} to {each.pin}, so move its wire'
         for each in moved
         if each.gpio != before[each.name].gpio

@@ -5,10 +5,11 @@ tomlkit edits one table at a time, since it would reorder a file whose outputs a
 Always true: every line but those of the changed keys and tables stays byte for byte.
 """
 
+import contextlib
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from bridge.common.errors import UsageError
@@ -33,13 +34,13 @@ class Editor:
         except (ValueError, RecursionError):
             raise UsageError("the patch is not valid TOML; mend it as text first") from None
         self._is_crlf = "\r\n" in text
-        self._tables = list(split(text))
-        if any(kind in self._tables[0].keys for kind in (*TABLES, "supply")) and whole:
+        self.tables = list(split(text))
+        if any(kind in self.tables[0].keys for kind in (*TABLES, "supply")) and whole:
             raise UsageError("the patch has tables without headings, so it can be edited only as text")
 
     @property
     def text(self) -> str:
-        return "".join(each.text + each.after for each in self._tables)
+        return "".join(each.text + each.after for each in self.tables)
 
     def written(self) -> dict[str, list[dict[str, Any]]]:
         """The keys of each table that the forms show."""
@@ -49,7 +50,7 @@ class Editor:
         """It names a `table` and its `index`, a `look`, or an `output` and perhaps one of its `segment`s, from 0."""
         if change.get("add") in _LISTED:
             return self._add(change["add"], change.get("set", {}), change.get("splits", True))
-        table = self._find(change)
+        table = self.find(change)
         if change.get("remove") and table.kind in _LISTED:
             return self._remove(table)
         keys = {key: typed(table.kind, key, value) for key, value in change["set"].items()}
@@ -76,21 +77,35 @@ class Editor:
         name = output.keys.get("name")
         return places + [{"table": "segment", "index": at} for at, each in segments if each.is_named("output", name)]
 
+    def place_of(self, table: Table) -> dict[str, Any]:
+        return {"table": table.kind, "index": self._of(table.kind).index(table)}
+
+    @contextlib.contextmanager
+    def all_or_nothing(self) -> Iterator[None]:
+        """For changes of keys."""
+        texts = {each: each.text for each in self.tables}
+        try:
+            yield
+        except Exception:
+            for table, text in texts.items():
+                table.text = text
+            raise
+
     def keys_at(self, place: Mapping[str, Any]) -> dict[str, Any]:
-        return self._find(place).keys
+        return self.find(place).keys
 
     def _is_own_segment(self, output: Table) -> bool:
         if output.keys.keys() & MappingTable.model_fields.keys():
             return True
-        return "sheet" not in self._tables[0].keys and not self._segments_of(output.keys.get("name"))
+        return "sheet" not in self.tables[0].keys and not self._segments_of(output.keys.get("name"))
 
     def _of(self, kind: str) -> list[Table]:
-        return [each for each in self._tables if each.kind == kind]
+        return [each for each in self.tables if each.kind == kind]
 
     def _segments_of(self, name: object) -> list[Table]:
         return [each for each in self._of("segment") if each.is_named("output", name)]
 
-    def _find(self, change: Mapping[str, Any]) -> Table:
+    def find(self, change: Mapping[str, Any]) -> Table:
         if "look" in change:
             (look,) = (each for each in self._of("look") if each.is_named("name", change["look"]))
             return look
@@ -103,7 +118,7 @@ class Editor:
                 raise UsageError("that is not in the patch's own file; if it comes from the sheet, change it there")
             return found[0]
         if change["table"] in TABLES.keys() - _LISTED and not self._of(change["table"]):
-            self._insert(Table(change["table"], self._ended(f"[{change['table']}]\n")), self._tables[-1])
+            self._insert(Table(change["table"], self._ended(f"[{change['table']}]\n")), self.tables[-1])
         return self._of(change["table"])[int(change.get("index", 0))]
 
     def _set(self, table: Table, keys: Mapping[str, object]) -> None:
@@ -136,9 +151,9 @@ class Editor:
         last = (
             [*owners, *self._segments_of(keys.get("output"))]
             if owners
-            else [each for each in self._tables if each.kind in (_WIRED if kind in _WIRED else (kind,))]
+            else [each for each in self.tables if each.kind in (_WIRED if kind in _WIRED else (kind,))]
         )
-        self._add_table(kind, keys, max(last or self._tables, key=self._tables.index))
+        self._add_table(kind, keys, max(last or self.tables, key=self.tables.index))
 
     def _add_table(self, kind: str, keys: Mapping[str, object], after: Table) -> Table:
         self._insert(table := Table(kind, self._ended(f"[[{kind}]]\n")), after)
@@ -151,14 +166,14 @@ class Editor:
         assert own
         table.after = before_it.after[own.end() :]
         before_it.after = own[0] + self._ended("\n" * (1 + (not (before_it.text + own[0]).endswith("\n"))))
-        self._tables.insert(self._tables.index(before_it) + 1, table)
+        self.tables.insert(self.tables.index(before_it) + 1, table)
 
     def _remove(self, table: Table) -> None:
         self._follow_name(table, None)
-        at = self._tables.index(table)
-        earlier = self._tables[at - 1]
+        at = self.tables.index(table)
+        earlier = self.tables[at - 1]
         earlier.after = re.sub(r"(?m)^[ \t]*\r?\n\Z", "", earlier.after) + table.after
-        del self._tables[at]
+        del self.tables[at]
 
     def _rename(self, table: Table, new: object) -> None:
         if new and not self._is_taken(table, new):

@@ -6,9 +6,10 @@ from typing import Any
 
 from bridge.common.errors import UsageError
 from bridge.patch.editing.adding import BoardOf, add_outputs
-from bridge.patch.editing.addressing import address_from
+from bridge.patch.editing.addressing import address_from, lay_out
 from bridge.patch.editing.edit import Editor
 from bridge.patch.editing.repairs import Repair
+from bridge.patch.editing.tables import Table
 from bridge.patch.model import Patch
 from bridge.patch.reading import values
 from bridge.patch.reading.faults import PatchError
@@ -23,7 +24,9 @@ class Tools:
         self._editor = editor
         self._load = load
         self._board_of = board_of
-        self._counted: set[tuple[str, int]] = set()  # tables whose length the user has typed
+        self._counted: set[Table] = set()  # those whose length the user has typed
+        # Repairs that have not changed the lengths yet, since the draft has had faults; with the key's old value.
+        self._waiting: dict[tuple[Table, str], object] = {}
 
     def apply(self, change: Change) -> None:
         if "tool" not in change:
@@ -39,13 +42,29 @@ class Tools:
             self.faults.append(str(error))
 
     def _apply_to_one(self, change: Change) -> None:
-        keys, place = change.get("set", {}), {"table": change.get("table", ""), "index": change["index"]}
+        keys = change.get("set", {}) if "table" in change else {}
         if "pixels" in keys:
-            self._counted.add((place["table"], place["index"]))
-        if keys.keys() in ({"skip"}, {"missing"}) and (place["table"], place["index"]) not in self._counted:
-            with contextlib.suppress(UsageError, ValueError):  # then the key is set as it is, and its fault is told
-                return self._keep_desk_patch(place, *next(iter(keys.items())))
-        return self._editor.apply(change)
+            self._counted.add(self._editor.find(change))
+        if keys.keys() in ({"skip"}, {"missing"}):
+            table, (key,) = self._editor.find(change), keys
+            self._waiting.setdefault((table, key), table.keys.get(key))
+        self._editor.apply(change)
+        with contextlib.suppress(UsageError, ValueError):  # then the keys stand as typed, and their faults are told
+            self._settle_repairs()
+
+    def _settle_repairs(self) -> None:
+        editor = self._editor
+        waiting = [each for each in self._waiting if each[0] in editor.tables and each[0] not in self._counted]
+        if not waiting:
+            return
+        typed = [table.keys.get(key) for table, key in waiting]
+        with editor.all_or_nothing():
+            for table, key in waiting:
+                table.set({key: self._waiting[table, key]})
+            for (table, key), text in zip(waiting, typed, strict=True):
+                self._keep_desk_patch(editor.place_of(table), key, text)
+            self._load(editor.text)
+        self._waiting.clear()
 
     def _keep_desk_patch(self, place: Change, key: str, text: object) -> None:
         show, numbers = self._load(self._editor.text), values.pixel_numbers(text or "")
@@ -60,8 +79,9 @@ class Tools:
         number = values.whole_or_zero(change["count"])
         self.notes += add_outputs(self._editor, show, number, pixels, bool(change["pio"]), self._board_of)
         with contextlib.suppress(PatchError):  # the copies' own faults are told with the rest
-            added = range(len(show.outputs), len(show.outputs) + number)
-            address_from(self._editor, self._load(self._editor.text), added, max(show.universes) + 1, "fresh")
+            grown, universe = self._load(self._editor.text), max(show.universes) + 1
+            for index in range(len(show.outputs), len(grown.outputs)):  # one by one, so that they share no slot
+                universe = lay_out(self._editor, grown, [index], universe, is_packed=False)
 
     def _address(self, change: Change, show: Patch) -> None:
         chosen = sorted(change["indexes"]) or range(len(show.outputs))

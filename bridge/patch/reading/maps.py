@@ -80,7 +80,9 @@ class MapShelf:
             room = SLOTS // len(grid.sent_as)
             taken, sent = -(-grid.width * grid.height // room), -(-pixels // room)
             remedy = 'set map_addressing = "wire" for xLights, or "grid" for a desk that sends every cell'
-            message = f"takes {taken} universes as a whole grid, where xLights sends {sent} in the wire's order"
+            message = "is addressed as a whole grid, where xLights sends it in the wire's order"
+            if taken > sent:
+                message += f", so it takes {taken} universes and not {sent}"
             self._faults.warn(place, "map", f"{message}; {remedy}")
 
     def _warn_of_gaps(self, grid: _Grid, pixels: int, place: Place) -> None:

@@ -63,7 +63,7 @@ function target({ name, url }) {
 byId("others").onsubmit = async (event) => {
   event.preventDefault();
   const chosen = [...targets.values()].filter((each) => each.tick.checked);
-  if (!chosen.length || !confirm(`Send the patch, and a token, to:\n${chosen.map((each) => `${each.name} at ${each.url}`).join("\n")}`)) return;
+  if (!chosen.length || !confirm(`This replaces their patches, with any repair made there. Send it, and a token, to:\n${chosen.map((each) => `${each.name} at ${each.url}`).join("\n")}`)) return;
   for (const each of chosen) say(each.result, "Sending…");
   const answer = await call("POST", "page/patch/send", { to: chosen.map(({ name, url, token }) => ({ name, url, token: token.value || byId("token").value })) });
   const { results } = answer.ok ? await answer.reply.json() : { results: chosen.map(() => answer) };

@@ -164,7 +164,7 @@ async function layOverTheirs() {
   closeTools();
   outdateForms();
   await check();
-  const clash = merged.lost.length ? `You have both changed the same lines, and yours would replace: ${merged.lost.join("; ")}.` : "Their changes and yours are both here now.";
+  const clash = merged.lost.length ? `You have both changed the same thing, and yours would replace: ${merged.lost.join("; ")}.` : "Their changes and yours are both here now.";
   tell(`Someone has saved meanwhile. ${clash} Look it over, and save again.`, true);
 }
 
