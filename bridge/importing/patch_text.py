@@ -152,12 +152,15 @@ def _text(rig: Rig, is_placed: bool) -> str:
 def _starts(node: Node) -> dict[int, Keys]:
     """By slot: the keys that are needed where a sequence's channels, or DDP's bytes, do not simply follow on."""
     runs: list[Run] = sorted((run for port in node.ports for run in port.runs), key=lambda each: each.first_slot)
+    # Each port says its own, so that taking one out moves no other.
+    ports = {min(run.first_slot for run in port.runs) for port in node.ports}
     found: dict[int, Keys] = {}
     for key, field in (("ddp_start", "ddp_byte"), ("first_channel", "channel")):
         first = stop = None
         for run in (each for each in runs if getattr(each, field) is not None):
             number = getattr(run, field)
-            if first is None or stop is None or not first <= number <= stop:
+            begins_port = number == stop and run.first_slot in ports
+            if first is None or stop is None or begins_port or not first <= number <= stop:
                 found.setdefault(run.first_slot, {})[key] = first = stop = number
             stop = max(stop, number + run.slots)
     return found

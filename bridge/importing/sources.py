@@ -53,6 +53,8 @@ def _read(path: Path) -> bytes:
 
 def convert(files: Mapping[str, bytes], controller: str | None, patch: Path, board: Board | None) -> Imported:
     """Raises UsageError. It writes nothing."""
+    if any(name.lower().endswith(".xmodel") for name in files):
+        raise UsageError("a model has no ports to bring over; give it to an output as its map")
     texts = {name.lower(): _decoded(name, data) for name, data in files.items()}
     configs = [name for name in texts if name not in _WLED_MAPS and not name.endswith(".xml")]
     if texts.keys() >= {xlights.NETWORKS, xlights.MODELS}:

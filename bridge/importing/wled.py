@@ -19,7 +19,7 @@ Count = Annotated[int, Field(ge=0, le=MAX_CHAIN_PIXELS)]
 Milliamps = Annotated[int, Field(ge=0, le=10_000_000)]
 # By type: the chip, and its whites.
 _CHIPS = {22: ("ws2812b", ""), 24: ("ws2811", ""), 26: ("ucs8903", ""), 50: ("ws2801", ""), 51: ("apa102", "")}
-_CHIPS |= {29: ("ucs8904", "w"), 30: ("sk6812-rgbw", "w"), 32: ("ws2805", "wc")}
+_CHIPS |= {23: ("ws2811", ""), 27: ("ws2811", ""), 29: ("ucs8904", "w"), 30: ("sk6812-rgbw", "w"), 32: ("ws2805", "wc")}
 _CHIP_BY_MA = {255: "ws2815", 30: "ws2811"}  # WLED's presets for 12 V
 _SLOW_TYPE, _SLOW_BIT_RATE = 24, 400_000
 _ORDERS = "grb", "rgb", "brg", "rbg", "bgr", "gbr"
@@ -73,6 +73,8 @@ class _Dmx(BaseModel):
 class _Live(BaseModel):
     port: int = DEFAULT_PORTS["sacn"]
     rlm: bool = True
+    offset: int = 0
+    mso: bool = False
     no_gamma: bool = Field(True, alias="no-gc")
     dmx: _Dmx = _Dmx()
 
@@ -89,12 +91,9 @@ def read(text: str, file_name: str, map_stem: str) -> Rig:
         raise UsageError(f"{file_name} is not valid JSON: {error}") from None
     rig = Rig(str(_at(found, "id", "name") or "WLED")[:200], "WLED", protocols={"artnet", "sacn", "ddp"})
     rig.max_amps = leds.maxpwr / 1000 or None
-    if live.dmx.mode not in (_RGB, _WITH_DIMMER, _RGBW):
-        rig.left_out.append(f"the DMX mode {live.dmx.mode}, which has no channels for each pixel; they now take RGB")
-    if _at(found, "hw", "com"):
-        rig.left_out.append("the colour order overrides; give those pixels a segment with an order")
-    if leds.matrix.panels and not live.rlm:
-        rig.left_out.append("the panels, since WLED is set to show live data in the wire's order")
+    if live.dmx.mode == _WITH_DIMMER:
+        rig.protocols.remove("ddp")
+    rig.left_out += _left_out(found, leds, live)
     cells, width, height = _cells(leds.matrix.panels if live.rlm else [])
     gamma = _at(found, "light", "gc", "col")
     is_bent = not live.no_gamma and type(gamma) is float and 1 < gamma <= 5
@@ -112,6 +111,27 @@ def read(text: str, file_name: str, map_stem: str) -> Rig:
         ports.append(Port(keys, runs))
     rig.nodes.append(Node(None, ports))
     return rig
+
+
+def _left_out(found: Any, leds: _Leds, live: _Live) -> Iterator[str]:
+    if live.dmx.mode not in (_RGB, _WITH_DIMMER, _RGBW):
+        yield f"the DMX mode {live.dmx.mode}, which has no channels for each pixel; they now take RGB"
+    if live.dmx.mode == _WITH_DIMMER:
+        yield "DDP, which cannot raise the dimmer; to use it, turn it on and take the dimmer out"
+    elif live.dmx.addr >= _footprint(live):
+        yield "the pixels by which the DMX address also shifts DDP; DDP now begins at the first"
+    if live.offset:
+        yield f"the offset of {live.offset} pixels for live data"
+    if live.mso:
+        yield "the setting to use only the main segment; live data now goes to all pixels"
+    if live.port not in DEFAULT_PORTS.values():
+        yield f"the port {live.port}; set sacn_port or artnet_port under [input]"
+    if _at(found, "light", "scale-bri") not in (None, 100):
+        yield "the brightness factor; give the outputs a brightness"
+    if _at(found, "hw", "com"):
+        yield "the colour order overrides; give those pixels a segment with an order"
+    if leds.matrix.panels and not live.rlm:
+        yield "the panels, since WLED is set to show live data in the wire's order"
 
 
 def _at(found: Any, *path: str) -> Any:
@@ -190,7 +210,7 @@ def _run(first: int, count: int, keys: Keys, live: _Live) -> Run:
         **keys,
         "dimmer": None if dimmer is None else label(dimmer),
     }
-    return Run(keys, slot, count * step, ddp_byte=first * step)
+    return Run(keys, slot, count * step, ddp_byte=first * step if dimmer is None else None)
 
 
 def _matrix(cells: Index, width: int) -> Keys | None:

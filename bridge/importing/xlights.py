@@ -67,6 +67,11 @@ def read(texts: Mapping[str, str], wanted: str | None) -> Rig:
             _port(f"{prefix}port {number}", strings, stretches, ddp_first, rig) for number, strings in ports.items()
         ]
         rig.nodes.append(Node(controller.name, [each for each in made if each]))
+    uses = Counter(
+        _number(each.kind, each.number) for one in chosen for each in one.universes if each.kind in _PROTOCOLS
+    )
+    if max(uses.values(), default=0) > 1:
+        rig.advice.append("Some controllers have the same universes, so send to each by unicast.")
     rig.advice.append("Name each output's real chip, and check its colours with the order test on the page.")
     return rig
 
@@ -131,6 +136,11 @@ def _port(name: str, strings: list[String], stretches: list[Stretch], ddp_first:
     ((gamma, _),) = Counter(min(max(each.gamma or 1, 0.1), 5) for each in strings).most_common(1)
     rig.left_out += (
         f'the gamma of "{each.name}"; its port has {gamma:g}' for each in strings if (each.gamma or 1) != gamma
+    )
+    rig.left_out += (
+        f'the white in the colour order of "{each.name}"; name an RGBW chip, and give its segment channels = "rgb"'
+        for each in strings
+        if "w" in (each.order or "") and "w" not in each.colours
     )
     is_even, runs = len(set(levels)) == 1, []
     for string, level, order in zip(strings, levels, orders, strict=True):

@@ -53,13 +53,13 @@ class Channels:
         if not model.is_known:
             raise Unplaced(f'is a "{model.display[:40]}", whose pixels are not known')
         element, starts = model.element, []
-        is_advanced = element.get("Advanced") == "1" and model.kind != "custom"
-        channel = None if is_advanced and element.get("String1") else self._channel(element.get("StartChannel", "1"))
-        for at, nodes in enumerate(model.strings, 1):
-            own = element.get(f"String{at}") if is_advanced else None
-            channel = self._channel(own) if own else channel or 1
-            starts.append(channel)
-            channel += nodes * model.node_channels
+        is_own = model.has_own_starts and element.get("String1")
+        first = 1 if is_own else self._channel(element.get("StartChannel", "1"))
+        for at, (node, _) in enumerate(model.spans, 1):
+            offset = node * model.node_channels
+            if model.has_own_starts and (own := element.get(f"String{at}")):
+                first = self._channel(own) - offset
+            starts.append(first + offset)
         return starts
 
     def _channel(self, text: str) -> int:

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 from bridge.importing.xlights_networks import Controller
 from bridge.patch.reading.xlights_model import Model, number
 
+_PORTS_A_RECEIVER = 4
 _NOT_PIXELS = (
     "dmx",
     "lor",
@@ -63,11 +64,14 @@ def ports_of(
         if own and (model.colours is None or protocol.startswith(_NOT_PIXELS)):
             left_out.append(f'"{model.name}" is not a string of colour pixels')
             continue
-        port, on_one_port = number(connection, "Port"), max(number(connection, "ts"), 1)
+        if own and (doubt := model.doubt()):
+            left_out.append(f'of "{model.name}", {doubt}')
+        on_one_port = len(starts) if model.is_on_one_port else max(number(connection, "ts"), 1)
         for at in own:
             name = f"{model.name} {at + 1}" if starts[1:] else model.name
-            string = String(name, starts[at], model.strings[at], model.colours or "", protocol)
-            ports.setdefault(port + at // on_one_port if port else 0, []).append(_with_settings(string, connection))
+            port, remote = _plug(connection, at // on_one_port)
+            string = String(name, starts[at], model.spans[at][1], model.colours or "", protocol, remote)
+            ports.setdefault(port, []).append(_with_settings(string, connection))
     loose = ports.pop(0, [])
     if ports:
         left_out += (f'"{each.name}" is on no port' for each in loose)
@@ -79,6 +83,19 @@ def ports_of(
     return {
         port: list(_inherited(_alike(_apart(ports[port], left_out), left_out), controller)) for port in sorted(ports)
     }
+
+
+def _plug(connection: Element, string: int) -> tuple[int, int]:
+    """The port and the smart receiver of a model's string, which counts from 0."""
+    port, remote = number(connection, "Port"), number(connection, "SmartRemote")
+    if not (port and remote):
+        return port and port + string, remote
+    cascade = max(number(connection, "SRMaxCascade"), 1)
+    if connection.get("SRCascadeOnPort") == "TRUE":
+        return port + string // cascade, remote + string % cascade
+    first_block, place = divmod(port - 1, _PORTS_A_RECEIVER)
+    receiver, place = divmod(place + string, _PORTS_A_RECEIVER)
+    return (first_block + receiver // cascade) * _PORTS_A_RECEIVER + place + 1, remote + receiver % cascade
 
 
 def _connection(model: Element) -> Element:
@@ -103,7 +120,6 @@ def _decimal(element: Element, *names: str) -> float | None:
 def _with_settings(string: String, connection: Element) -> String:
     return replace(
         string,
-        remote=number(connection, "SmartRemote"),
         nulls=(number(connection, "nullNodes"), number(connection, "endNullNodes")),
         reverse=bool(number(connection, "Reverse", "reverse")),
         zigzag=number(connection, "ZigZag", "zigZag"),

@@ -61,6 +61,12 @@ def test_the_current_limit_covers_all_outputs_and_a_network_output_is_listed(bro
     assert imported.rig.left_out == ["output 3, of 9 pixels of type 80"]
 
 
+@pytest.mark.parametrize(("dmx", "told"), [({"mode": 5}, "cannot raise the dimmer"), ({"addr": 31}, "shifts DDP")])
+def test_what_ddp_would_do_otherwise_is_listed(brought, dmx, told):
+    (listed,) = brought(config({"len": 9}, dmx=dmx)).rig.left_out
+    assert told in listed
+
+
 @pytest.mark.parametrize(
     ("data", "told"),
     [(b"{", "not valid JSON"), (b"[" * 99_999, "not valid JSON"), (b"[]", "see hw.led"), (b" " * 2_000_001, "limit")],

@@ -6,6 +6,7 @@ import pytest
 
 from bridge.cli.main import main
 from bridge.common.errors import UsageError
+from bridge.patch.editing.edit import Editor
 from bridge.patch.load import load
 from tests.importing.conftest import by_ddp, by_sacn, channels, wires
 from tests.protocols.test_samples import sample
@@ -104,6 +105,40 @@ def test_ddp_that_counts_from_the_controllers_first_channel(brought, simulate, p
     yard = controller("Yard", network("DDP", 1, 900, KeepChannelNumbers=0))
     text = brought(show([BEFORE, yard], [model("a", "!Yard:4", 200)]), "Yard").text
     assert by_ddp(simulate(text), 101, 900, 0) == wires(played(text)) == {"port 1": channels(104, 600)}
+
+
+def custom(nodes, **keys):
+    return {"DisplayAs": "Custom", "CustomModel": ",".join(map(str, range(1, nodes + 1))), **keys}
+
+
+ARCHES = {"DisplayAs": "Arches", "Advanced": 1, "String1": "#1:1", "String2": "#1:31"}
+CASCADE = {"SmartRemote": 1, "SRMaxCascade": 2}
+
+
+@pytest.mark.parametrize(
+    ("models", "nodes"),
+    [
+        ([model("a", 1, 1, shape=custom(6, CustomStrings=3, String1=1, String2=5, String3=3))], ["12", "56", "34"]),
+        ([model("a", 1, 1, shape=custom(4, CustomStrings=2, NodeStart1=4, NodeStart2=1))], ["4", "123"]),
+        ([model("a", 1, 1, shape=custom(4, CustomStrings=2, Advanced=1, String2=511))], ["12", "34"]),
+        ([model("a", 1, 1, 0, shape=custom(6, StringType="Single Color White")), model("b", ">a:1", 1)], ["3"]),
+        ([model("a", 3, 1, 0, shape={"DisplayAs": "Image"}), model("b", ">a:1", 1)], ["2"]),
+        ([model("a", 1, 2, 1, 2, shape=ARCHES)], ["12bc"]),
+        ([model("a", 1, 1, 1, 9, **CASCADE)], ["15", "26", "37", "48", "9"]),
+        ([model("a", 1, 1, 1, 4, **CASCADE, SRCascadeOnPort="TRUE")], ["12", "34"]),
+    ],
+)
+def test_how_models_are_split_over_ports(brought, played, models, nodes):
+    """`nodes` has each port's, as hexadecimal digits."""
+    expected = [b"".join(channels(3 * int(each, 16) - 2, 3) for each in port) for port in nodes]
+    assert [each for _, each in sorted(wires(played(brought(show(ONE, models)).text)).items())] == expected
+
+
+def test_taking_a_port_out_moves_no_other(brought, simulate, played):
+    files = show([BEFORE, controller("Yard", network("DDP", 1, 60))], [model("a", 101, 10, 1, 2)])
+    editor = Editor(brought(files, "Yard").text)
+    editor.apply({"table": "output", "index": 0, "remove": True})
+    assert by_ddp(simulate(editor.text), 101, 60, 100) == wires(played(editor.text)) == {"port 2": channels(131, 30)}
 
 
 def test_what_cannot_be_carried_over_is_listed_in_the_patch(brought):

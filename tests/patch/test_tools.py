@@ -141,6 +141,7 @@ def on(index, kind="output", **keys):
 
 TWO = output("a", 100) + output("b", 100, gpio=13, universe=2)
 SPLIT = output(pixels=100, universe=None) + segment(pixels=50, universe=1) + segment(pixels=50)
+THREE = output(pixels=150, universe=None) + "".join(segment(pixels=50, universe=each) for each in (1, 2, 3))
 
 
 @pytest.mark.parametrize(
@@ -151,6 +152,10 @@ SPLIT = output(pixels=100, universe=None) + segment(pixels=50, universe=1) + seg
         (TWO, [add(1)], [on(0, gamma="2")], []),
         (TWO, [on(0, skip="1")], [on(0, missing="50-61")], []),
         (SPLIT, [on(0, "segment", missing="1")], [on(1, "segment", missing="1")], []),
+        (THREE, [address(2, "kept")], [on(1, "segment", missing="5")], []),
+        (TWO, [on(1, name="c"), on(0, name="b")], [on(1, missing="5")], []),
+        (SPLIT, [on(0, name="z")], [on(1, "segment", missing="5")], []),
+        (SPLIT, [on(1, "segment", missing="5")], [on(0, name="z")], []),
         (TWO, [on(0, missing="7")], [on(0, missing="5")], ['missing = "5" in output "a"']),
         (TWO, [on(1) | {"remove": True}], [on(1, gamma="2")], ['gamma = 2 in output "b"']),
     ],
@@ -161,6 +166,30 @@ def test_two_peoples_edits_are_as_if_made_in_turn_and_a_clash_is_told(edit, base
     if mine[0].get("tool"):  # a copy is of the output as its maker saw it
         expected = edit(base, *mine, *theirs).outputs
     assert (edit(merged).outputs, told) == (expected, lost)
+
+
+@pytest.mark.parametrize(
+    ("base", "mine", "theirs", "told"),
+    [
+        (TWO, [add(1, 10)], [add(1, 20)], 'their new output "b 2"'),
+        (
+            SPLIT,
+            [on(0, "segment", missing="5")],
+            [on(0, "segment", missing="6"), on(1, "segment", missing="1-9")],
+            "1-9",
+        ),
+        (THREE, [on(1, "segment") | {"remove": True}], [on(1, "segment", missing="5")], "pixels = 149"),
+        (THREE, [on(1, "segment", missing="5")], [on(1, "segment") | {"remove": True}], "the removal of segment"),
+    ],
+)
+def test_a_chain_with_a_clash_is_mine_whole(edit, base, mine, theirs, told):
+    merged, lost = merge(base, edit(base, *mine).text, edit(base, *theirs).text)
+    assert edit(merged).outputs == edit(base, *mine).outputs and told in "; ".join(lost)
+
+
+def test_a_move_that_would_push_a_dimmer_below_universe_1_is_refused(edit):
+    done = edit(output(pixels=9, universe=5, dimmer="1/1"), address(1, "kept"))
+    assert done.firsts == ["5/1"] and "below universe 1" in done.tools.faults[0]
 
 
 def test_a_merge_with_a_broken_file_keeps_mine_and_says_so():

@@ -21,8 +21,13 @@ def address_from(editor: Editor, show: Patch, chosen: Sequence[int], universe: i
         raise UsageError(f"the first universe must be from 1 to {MAX_UNIVERSE}")
     is_all, control = len(chosen) == len(show.outputs), show.playback.control
     if way == "kept":
-        slots = (universe - min(min(show.outputs[index].universes) for index in chosen)) * SLOTS
-        _shift(editor, [each for index in chosen for each in placed_segments(editor, show, index)], slots, is_all)
+        placed = [each for index in chosen for each in placed_segments(editor, show, index)]
+        first = min(each.first_slot if each.has_pixel_data else each.fixture or 0 for _, each in placed)
+        slots = slot_at(universe, 1) - first // SLOTS * SLOTS
+        controls = [control if is_all else None, *(slot for _, each in placed for slot in (each.dimmer, each.fixture))]
+        if any(each is not None and each + slots < 0 for each in controls):
+            raise UsageError("a dimmer or control slot would fall below universe 1; lay them out afresh")
+        _shift(editor, placed, slots, is_all)
         moved = None if control is None else control + slots
     else:
         moved = slot_at(lay_out(editor, show, chosen, universe, way == "packed"), 1)

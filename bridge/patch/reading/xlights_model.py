@@ -3,12 +3,13 @@
 import re
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from xml.etree.ElementTree import Element
 
 from bridge.patch.reading.xml_text import BadXml
 
 _MOST_STRINGS = 4096
+_PLAIN_CHANNELS = "channel", "dmx", "image"
 # By the first word of DisplayAs: today's names for parm1, parm2 and parm3.
 _STRINGS = "NumStrings", "NodesPerString", "StrandsPerString"
 _PARMS = {
@@ -20,6 +21,7 @@ _PARMS = {
     "window": ("TopNodes", "SideNodes", "BottomNodes"),
     "cube": ("CubeWidth", "CubeHeight", "CubeDepth"),
     "custom": ("CustomWidth", "CustomHeight", ""),
+    "image": ("", "", ""),
     "channel": ("NumChannels", "", ""),
     "dmx": ("DmxChannelCount", "", ""),
 }
@@ -55,7 +57,7 @@ class Model:
     @cached_property
     def colours(self) -> str | None:
         """One node's channels, as they are sent. None if it is not lit in colour by a pixel chip."""
-        if self.kind in ("channel", "dmx"):
+        if self.kind in _PLAIN_CHANNELS:
             return None
         if self._string_type.startswith("RGBWW"):
             return "rgbwc"
@@ -65,39 +67,73 @@ class Model:
 
     @property
     def node_channels(self) -> int:
+        if self._string_type == "Superstring":
+            return max(sum(key.startswith("SuperStringColour") for key in self.element.attrib), 1)
         return len(self.colours or "w")
 
-    @cached_property
+    @property
+    def has_own_starts(self) -> bool:
+        """Whether String1, String2 and so on are start channels. On a custom model they are nodes."""
+        return self.element.get("Advanced") == "1" and self.kind != "custom"
+
+    @property
+    def is_on_one_port(self) -> bool:
+        return self.kind in ("arches", "candy")
+
+    @property
     def strings(self) -> list[int]:
-        """The nodes of each, which takes a port of its own."""
+        """The nodes of each."""
+        return [nodes for _, nodes in self.spans]
+
+    @cached_property
+    def spans(self) -> list[tuple[int, int]]:
+        """Of each string: its first node from 0, and how many it has."""
         one, two, three = (
             number(self.element, name, f"parm{at}", default=1) for at, name in enumerate(_PARMS[self.kind], 1)
         )
-        if self.kind in ("channel", "dmx"):
-            return [one]
+        if self.kind == "custom":
+            return self._split(self._highest_node())
         has_nodes = "Node" in self._string_type
         if self.kind in _SPLITS:
-            total = self._highest_node() if self.kind == "custom" else one * two * three if self.kind == "cube" else two
-            return self._split(total if has_nodes else 1)
+            return self._split(1 if not has_nodes else one * two * three if self.kind == "cube" else two)
+        lengths = self._lengths(one, two, three, has_nodes)
+        return list(zip(accumulate(lengths, initial=0), lengths, strict=False))
+
+    def _lengths(self, one: int, two: int, three: int, has_nodes: bool) -> list[int]:
+        if self.kind in _PLAIN_CHANNELS:
+            return [1 if self.kind == "image" else one]
         if self.kind == "window":
             return [one + 2 * two + three if has_nodes else 1]
-        if self.kind in ("arches", "candy"):
-            is_layered = self.kind == "arches" and self.element.get("LayerSizes")
-            return [(1 if is_layered else one) * (two if has_nodes else 1)]
+        if self.kind == "arches" and self.element.get("LayerSizes"):
+            one = 1
+        if self.is_on_one_port and not self.has_own_starts:
+            return [one * (two if has_nodes else 1)]
         if one > _MOST_STRINGS:
             raise BadXml(f"has more than the limit of {_MOST_STRINGS:,} strings")
         if self.kind in ("matrix", "tree", "sphere") and 0 < three <= two:
             two -= two % three
         return [(two * three if self.kind == "spinner" else two) if has_nodes else 1] * one
 
-    def _split(self, nodes: int) -> list[int]:
+    def _split(self, nodes: int) -> list[tuple[int, int]]:
+        """Strings may start in any order, and each runs up to the next higher start."""
         counted_by, *start_names = _SPLITS[self.kind]
         count = min(max(number(self.element, counted_by), 1), _MOST_STRINGS)
-        starts = [
-            number(self.element, *(f"{name}{at + 1}" for name in start_names)) or at * nodes // count + 1
-            for at in range(1, count)
-        ]
-        return [max(stop - first, 0) for first, stop in pairwise([1, *starts, nodes + 1])]
+        firsts = []
+        for at in range(count):
+            stated = number(self.element, *(f"{name}{at + 1}" for name in start_names)) if count > 1 else 0
+            firsts.append(stated - 1 if 0 < stated <= nodes else at * nodes // count)
+        stops = dict(pairwise([*sorted(set(firsts)), nodes]))
+        return [(first, stops.pop(first, first) - first) for first in firsts]
+
+    def doubt(self) -> str | None:
+        """What may not have been read as xLights reads it."""
+        texts = [self.element.get(f"String{at}", "").strip() for at in range(2, len(self.spans) + 1)]
+        is_node = [not each or (each.isdecimal() and int(each[:10]) <= sum(self.strings)) for each in texts]
+        if self.kind == "custom" and not all(is_node):
+            return "the start channels of its strings; they are now equally long, and follow on"
+        if self.kind == "poly" and self.element.get("DropPattern", "1") != "1":
+            return "its drop pattern; check its length"
+        return None
 
     def _highest_node(self) -> int:
         return max((int(text) for text, _, _ in self.cells() if re.fullmatch(r"\s*[0-9]{1,9}\s*", text)), default=0)
