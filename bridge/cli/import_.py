@@ -22,6 +22,7 @@ def main(args: Namespace) -> None:
     warn(f"not carried over: {each}" for each in rig.left_out)
     for node in rig.nodes:
         pixels = sum(port.keys["pixels"] for port in node.ports)
+        outputs = f"{len(node.ports)} outputs" if node.ports[1:] else "One output"
         whose = f'The node "{node.name}": ' if rig.nodes[1:] else ""
-        print(printable(f"{whose}{len(node.ports)} outputs with {pixels} pixels, on the pins of a {node.board}."))
+        print(printable(f"{whose}{outputs} with {pixels} pixels, on the pins of a {node.board}."))
     print(*map(printable, rig.advice), printable(f"Wrote {', '.join([str(args.output), *rig.files])}"), sep="\n")

@@ -23,6 +23,8 @@ _CHIPS |= {23: ("ws2811", ""), 27: ("ws2811", ""), 29: ("ucs8904", "w"), 30: ("s
 _CHIP_BY_MA = {255: "ws2815", 30: "ws2811"}  # WLED's presets for 12 V
 _SLOW_TYPE, _SLOW_BIT_RATE = 24, 400_000
 _ORDERS = "grb", "rgb", "brg", "rbg", "bgr", "gbr"
+# WLED's order is the wire's only on chips that take GRB. On these types, the wire has its places in this order.
+_REORDERED = {26: (1, 0, 2), 29: (1, 0, 2), 50: (1, 2, 0), 51: (2, 0, 1)}
 _WHITE_SWAPS = {1: 2, 2: 0, 3: 1}  # with this place on the wire
 _WHITES = {0: "off", 1: "add", 3: "add"}
 _RGB, _WITH_DIMMER, _RGBW = 4, 5, 6
@@ -149,6 +151,7 @@ def _output(name: str, bus: _Bus, leds: _Leds) -> Keys:
     order = list(_ORDERS[(bus.order & 15) % len(_ORDERS)] + whites)
     if whites and (place := _WHITE_SWAPS.get(bus.order >> 4)) is not None:
         order[place], order[3] = order[3], order[place]
+    order[:3] = [order[each] for each in _REORDERED.get(bus.type, (0, 1, 2))]
     return {
         "name": name,
         "chip": _CHIP_BY_MA.get(bus.ledma or leds.ledma, chip) if chip == "ws2812b" else chip,

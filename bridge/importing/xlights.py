@@ -32,6 +32,8 @@ def read(texts: Mapping[str, str], wanted: str | None) -> Rig:
         networks = Networks(_parsed(texts, NETWORKS))
     except xml_text.BadXml as error:
         raise UsageError(f"{NETWORKS} {error}") from None
+    if not networks.controllers:
+        raise UsageError("the show has no controller; add one in xLights, and give the models its ports")
     models = [Model(each) for each in _parsed(texts, MODELS).findall("models/model")]
     channels = Channels(models, networks)
     if sum(map(len, channels.starts.values())) > _MOST_STRINGS:

@@ -36,6 +36,11 @@ def test_rgbw_with_white_first(brought, simulate):
     assert by_sacn(simulate(brought(files).text), 1, {4: 512}) == expected
 
 
+@pytest.mark.parametrize(("kind", "order"), [(22, "grb"), (26, "rgb"), (29, "rgbw"), (50, "rbg"), (51, "bgr")])
+def test_wleds_default_order_is_each_chips_own(brought, kind, order):
+    assert f'order = "{order}"' in brought(config({"len": 1, "type": kind})).text
+
+
 def test_an_address_skipped_pixels_and_a_second_universe(brought, simulate):
     files = config({"len": 5, "skip": 2, "order": RGB}, {"start": 5, "len": 4, "order": RGB}, dmx={"addr": 503})
     expected = {"output 1": bytes(6) + channels(503, 9) + channels(513, 6), "output 2": channels(519, 12)}

@@ -141,6 +141,8 @@ def on(index, kind="output", **keys):
 
 TWO = output("a", 100) + output("b", 100, gpio=13, universe=2)
 SPLIT = output(pixels=100, universe=None) + segment(pixels=50, universe=1) + segment(pixels=50)
+EVENINGS = output() + "".join(table("[[schedule]]", **{"from": f"{at}:00"}, to="11:00", play="a") for at in (8, 10))
+LATE = {"add": "schedule", "set": {"from": "12:00", "to": "13:00", "play": "a"}}
 THREE = output(pixels=150, universe=None) + "".join(segment(pixels=50, universe=each) for each in (1, 2, 3))
 
 
@@ -152,7 +154,7 @@ THREE = output(pixels=150, universe=None) + "".join(segment(pixels=50, universe=
         (TWO, [add(1)], [on(0, gamma="2")], []),
         (TWO, [on(0, skip="1")], [on(0, missing="50-61")], []),
         (SPLIT, [on(0, "segment", missing="1")], [on(1, "segment", missing="1")], []),
-        (THREE, [address(2, "kept")], [on(1, "segment", missing="5")], []),
+        (THREE, [address(7, "kept")], [on(1, "segment", missing="5")], []),
         (TWO, [on(1, name="c"), on(0, name="b")], [on(1, missing="5")], []),
         (SPLIT, [on(0, name="z")], [on(1, "segment", missing="5")], []),
         (SPLIT, [on(1, "segment", missing="5")], [on(0, name="z")], []),
@@ -171,6 +173,9 @@ def test_two_peoples_edits_are_as_if_made_in_turn_and_a_clash_is_told(edit, base
 @pytest.mark.parametrize(
     ("base", "mine", "theirs", "told"),
     [
+        (THREE, [address(2, "kept")], [on(1, "segment", missing="5")], 'missing = "5"'),
+        (EVENINGS, [on(0, "schedule") | {"remove": True}, LATE], [on(1, "schedule", play="b")], 'play = "b"'),
+        (EVENINGS, [on(0, "schedule", to="9:30"), LATE], [on(0, "schedule", play="b"), LATE], "their new schedule"),
         (TWO, [add(1, 10)], [add(1, 20)], 'their new output "b 2"'),
         (
             SPLIT,
@@ -184,12 +189,20 @@ def test_two_peoples_edits_are_as_if_made_in_turn_and_a_clash_is_told(edit, base
 )
 def test_a_chain_with_a_clash_is_mine_whole(edit, base, mine, theirs, told):
     merged, lost = merge(base, edit(base, *mine).text, edit(base, *theirs).text)
-    assert edit(merged).outputs == edit(base, *mine).outputs and told in "; ".join(lost)
+    result, own = edit(merged).show, edit(base, *mine).show
+    assert (result.outputs, result.playback) == (own.outputs, own.playback) and told in "; ".join(lost)
 
 
 def test_a_move_that_would_push_a_dimmer_below_universe_1_is_refused(edit):
     done = edit(output(pixels=9, universe=5, dimmer="1/1"), address(1, "kept"))
     assert done.firsts == ["5/1"] and "below universe 1" in done.tools.faults[0]
+
+
+def test_a_merge_keeps_my_order_of_segments(edit):
+    chain, one, two = output(pixels=2, universe=None), *(segment(name=n, pixels=1, universe=1) for n in "pq")
+    merged, lost = merge(chain + one + two, chain + two + one, 'name = "Gala"\n' + chain + one + two)
+    done = edit(merged)
+    assert ([each.name for each in done.outputs[0].segments], done.show.name, lost) == (["q", "p"], "Gala", [])
 
 
 def test_a_merge_with_a_broken_file_keeps_mine_and_says_so():

@@ -7,10 +7,12 @@ from typing import Any
 
 from bridge.common.errors import UsageError
 from bridge.patch.editing.edit import Editor
-from bridge.patch.editing.pairing import Pairs, chain_name, paired
+from bridge.patch.editing.pairing import Pairs, chain_name, is_reordered, paired
 from bridge.patch.editing.tables import Table, folded
 
 _WIRED = "output", "segment"
+_UNNAMED = "schedule", "timecode"
+_WHOLE = *_WIRED, *_UNNAMED
 _REPAIRS = "skip", "missing"
 _LENGTHS = "pixels", "start"  # a repair changes these too
 _NOTHING = Table("", "")
@@ -20,7 +22,7 @@ def merge(base: str, mine: str, theirs: str) -> tuple[str, list[str]]:
     """Where they clash, mine wins: a whole chain, since its lengths must agree. Also returns what is lost of theirs."""
     try:
         return _Merge(*(Editor(each).tables for each in (base, mine, theirs))).result()
-    except (UsageError, ValueError, TypeError):  # one of them has no tables to go by
+    except (UsageError, ValueError, TypeError):  # their tables cannot be matched
         known = {*base.splitlines(), *mine.splitlines()}
         return mine, [line.strip() for line in theirs.splitlines() if line not in known] or ["their whole edit"]
 
@@ -29,6 +31,8 @@ class _Merge:
     def __init__(self, base: list[Table], mine: list[Table], theirs: list[Table]) -> None:
         self._mine, self._theirs = mine, theirs
         my_base, their_base = paired(mine, base), paired(theirs, base)
+        if is_reordered(my_base, mine, base):
+            raise ValueError("the result would have their order")
         self._base_of = my_base | their_base
         self._unit = _units(mine, my_base) | _units(theirs, their_base)
         by_key = {self._key(each): each for each in theirs}
@@ -36,10 +40,19 @@ class _Merge:
         self._twin = twins | {their: my for my, their in twins.items()}
         self._added_up = self._repairs_in(mine) & self._repairs_in(theirs)
         self._clashing = {self._unit[each] for each in (*mine, *theirs) if self._clashes(each)}
+        kept, base_unit = set(self._base_of.values()), _units(base, {each: each for each in base})
+        gone = {base_unit[each] for each in base if each not in kept}
+        self._clashing |= gone & self._grown(mine) & self._grown(theirs)  # each may have rewritten the same table
+
+    def _grown(self, tables: list[Table]) -> set[object]:
+        return {self._unit[each] for each in tables if each not in self._base_of and each not in self._twin}
 
     def _key(self, table: Table) -> object:
         """The same for a table of mine and its twin of theirs."""
-        return self._base_of.get(table) or (self._unit[table], table.text if table.kind == "segment" else None)
+        return self._base_of.get(table) or (
+            self._unit[table],
+            table.text if table.kind in ("segment", *_UNNAMED) else None,
+        )
 
     def _changes(self, table: Table) -> list[str]:
         return _changed(self._base_of.get(table, _NOTHING), table)
@@ -77,7 +90,7 @@ class _Merge:
         for table in self._theirs:
             is_lost = self._unit[table] in self._clashing
             if table in self._twin:
-                merged.append(self._twin[table] if is_lost and table.kind in _WIRED else self._merged(table))
+                merged.append(self._twin[table] if is_lost and table.kind in _WHOLE else self._merged(table))
             elif table not in self._base_of and not is_lost:
                 merged.append(table)
             merged += only_mine[table]
@@ -87,11 +100,11 @@ class _Merge:
 
     def _losses(self, theirs: Table) -> Iterator[str]:
         mine = self._twin.get(theirs, _NOTHING)
-        if theirs.kind in _WIRED and theirs not in self._base_of:
+        if theirs.kind in _WHOLE and theirs not in self._base_of:
             yield f"their new {_title(theirs)}"
             return
         for key in self._changes(theirs):
-            stays = mine is not _NOTHING and theirs.kind not in _WIRED and key not in self._changes(mine)
+            stays = mine is not _NOTHING and theirs.kind not in _WHOLE and key not in self._changes(mine)
             if not stays and theirs.keys.get(key) != mine.keys.get(key):
                 yield _told(theirs, key)
 
@@ -114,17 +127,17 @@ def _changed(old: Table, new: Table) -> list[str]:
 
 
 def _units(tables: list[Table], base_of: Pairs) -> dict[Table, object]:
-    """What stands or falls together: an output with its segments, or any other table. Each goes by its old self."""
+    """What stands or falls together: an output with its segments, a list with no names, or any other table."""
     chains = {chain_name(each): base_of.get(each, chain_name(each)) for each in tables if each.kind == "output"}
-    return {
-        each: chains.get(chain_name(each)) if each.kind in _WIRED else base_of.get(each) or (each.kind, _label(each))
-        for each in tables
-    }
 
+    def unit(table: Table) -> object:
+        if table.kind in _WIRED:
+            return chains.get(chain_name(table))
+        if table.kind in _UNNAMED:
+            return (table.kind,)
+        return base_of.get(table) or (table.kind, folded(table.keys.get("name")))
 
-def _label(table: Table) -> object:
-    is_listed = table.text.lstrip().startswith("[[")
-    return folded(table.keys.get("name", table.text)) if is_listed else None
+    return {each: unit(each) for each in tables}
 
 
 def _title(table: Table) -> str:

@@ -24,9 +24,24 @@ def chain_name(table: Table) -> object:
     return folded(table.keys.get("output" if table.kind == "segment" else "name"))
 
 
+def is_reordered(pairs: Pairs, new: list[Table], old: list[Table]) -> bool:
+    places = {each: at for at, each in enumerate(old)}
+    order = [places[pairs[each]] for each in new if each in pairs]
+    return order != sorted(order)
+
+
 def _of_one_list(new: list[Table], old: list[Table]) -> Pairs:
+    if not (new and old):
+        return {}
+    marked = _by_marks(new, old)
     if len(new) == len(old) and all(map(_may_be, new, old)):
-        return dict(zip(new, old, strict=True))
+        in_place = dict(zip(new, old, strict=True))
+        # With no name or pin to go by, one that equals another's old self may as well have moved there.
+        return in_place if _name(old[0]) or marked.items() <= in_place.items() else {}
+    return {} if new[0].kind == "segment" and is_reordered(marked, new, old) else marked
+
+
+def _by_marks(new: list[Table], old: list[Table]) -> Pairs:
     pairs: Pairs = {}
     for mark in (_name, _all_keys, _pin):
         taken = set(pairs.values())
