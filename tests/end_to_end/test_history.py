@@ -2,6 +2,8 @@ import json
 import signal
 import time
 
+import pytest
+
 from tests.rig import desk
 from tests.rig.node import output, table, until
 
@@ -10,6 +12,7 @@ def events(bridge, code):
     return [each for each in json.loads(bridge.http("/api/events")[1])["events"] if each["code"] == code]
 
 
+@pytest.mark.long
 def test_events_outlive_a_kill_and_a_stop_and_each_start_says_which_it_was(node):
     bridge = node(output(pixels=1)).start()
     bridge.save(output(pixels=1, gamma=2.2))
@@ -43,6 +46,7 @@ def test_the_pis_own_faults_get_hints_events_and_metrics_and_the_log_tells_their
     assert events(bridge, "too_hot")[0]["seconds"] > 0
 
 
+@pytest.mark.long
 def test_a_pause_of_the_whole_process_is_an_event_and_no_hung_output(node):
     bridge = node(output(pixels=1) + table("[playback]")).start()
     bridge.send(desk.art_dmx(0, b"\1\1\1"))

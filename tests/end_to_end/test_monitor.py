@@ -88,6 +88,7 @@ def test_a_desk_on_another_subnet_is_named_and_the_printed_command_brings_it_in(
         until(lambda: play() and bridge.status()["universes"][0]["state"] == "live")
 
 
+@pytest.mark.long
 def test_a_bridge_that_may_open_a_packet_socket_names_that_desk_itself(node, network):
     bridge = node(output(pixels=1), host=network.host()).start()
     with stranger(network) as sock:
@@ -95,6 +96,7 @@ def test_a_bridge_that_may_open_a_packet_socket_names_that_desk_itself(node, net
         assert "2.0.0.10 sends Art-Net to 2.255.255.255" in hint_for(bridge, play, "other_subnet")
 
 
+@pytest.mark.long
 def test_packets_on_another_interface_are_told_with_no_privilege(node, network):
     host = network.host()
     host.configure("link add eth1 type veth peer name nowhere", "addr add 10.78.0.1/24 dev eth1", "link set eth1 up")
@@ -106,6 +108,7 @@ def test_packets_on_another_interface_are_told_with_no_privilege(node, network):
     assert "10.77.0.2 arrives on eth0" in told and 'interface = "eth0"' in told
 
 
+@pytest.mark.long
 def test_nodes_are_listed_from_beside_a_bridge(node, network):
     require_tools("olad", "setpriv")
     bridge = node('name = "Truss [left]"\n' + output(universe=15), host=network.host()).start()

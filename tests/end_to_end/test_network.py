@@ -100,6 +100,7 @@ def test_a_failed_join_is_told_and_retried(node, network):
     until(lambda: 1 in host.groups())
 
 
+@pytest.mark.long
 def test_three_nodes_latch_together_and_outlive_each_other(node, network):
     patch = "".join(output(f"o{n}", 340, node=f"Pi{n}", universe=1 + 2 * n) for n in range(3))
     nodes = [node(patch, host=network.host()).start("--node", f"pi{n}") for n in range(3)]
@@ -208,6 +209,7 @@ def test_a_shared_port_gives_multicast_to_both_programs_and_unicast_to_the_bridg
         lights(sock, bridge, 3)
 
 
+@pytest.mark.long
 def test_a_switch_that_missed_the_joins_gets_them_again_but_only_those_of_silent_universes(node, network):
     host, console = network.host(), network.host()
     bridge = node(output(pixels=171), host=host).start()

@@ -3,6 +3,8 @@
 import json
 import subprocess
 
+import pytest
+
 from bridge.protocols import artnet_reply
 from bridge.web import discovery
 from tests.rig import desk, three_nodes
@@ -15,6 +17,7 @@ def listed(bridge):
     return {each["name"]: each for each in json.loads(bridge.http("/api/nodes")[1])["nodes"]}
 
 
+@pytest.mark.long
 def test_a_faulty_node_a_different_patch_a_missing_node_and_its_spare(node, network):
     left, centre, right = three_nodes.start(node, network).values()
     bearer = lambda token: {"Authorization": f"Bearer {token}"}

@@ -1,6 +1,8 @@
 import json
 import socket
 
+import pytest
+
 from bridge.recordings import fseq
 from tests.render.test_fixture import block, fixture
 from tests.rig import desk
@@ -73,6 +75,7 @@ def test_names_and_sizes_are_guarded(node):
     until(lambda: [each.name for each in (bridge.folder / "recordings").iterdir()] == ["leak.fseq"])
 
 
+@pytest.mark.long
 def test_the_command_plays_a_file_once_records_lists_and_removes(node, tmp_path):
     bridge = node(output(pixels=2))
     (tmp_path / "show.fseq").write_bytes(sequence(counting(2), 255))

@@ -11,6 +11,7 @@ from tests.rig import desk
 from tests.rig.node import output, until
 
 
+@pytest.mark.long
 def test_a_wrong_patch_shows_on_the_page_and_later_the_last_good_one_runs(node, tmp_path):
     (tmp_path / "rig.csv").write_text("output,pixels,universe\nchain,1,5\n")
     good = f'sheet = "{tmp_path}/rig.csv"\n' + output(pixels=1, universe=None)
@@ -69,6 +70,7 @@ def test_a_saved_patch_that_never_worked_does_not_become_the_last_good_one(node,
         bridge.wait_for(b"\2\1\3", "spidev0.0")
 
 
+@pytest.mark.long
 def test_a_device_that_systemd_may_not_have_known_gets_one_restart(node):
     require_tools("setpriv")
     bridge = node(output(gpio=16, driver="pio"), "pi5", spi_buses=())

@@ -145,6 +145,7 @@ def test_a_transfer_that_does_not_end_is_told_once_and_tried_again(pi5, quirks, 
     assert bridge.log.count("error:") == 1
 
 
+@pytest.mark.long
 def test_what_keeps_pio_from_opening_is_named(pi5):
     assert "each SPI bus that is on takes two" in pi5(chain(4), quirks="pio-no-dma").call("run").stderr
     bridge = pi5(chain(4)).start()

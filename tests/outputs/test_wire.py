@@ -1,5 +1,6 @@
 import itertools
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -27,6 +28,7 @@ def test_only_a_refresh_repeats_a_frame_and_the_newest_always_shows(scratch_patc
         assert (REFRESH_S if frame == next_frame else plan.frame_s) - 1e-9 <= next_at - at <= REFRESH_S + 1e-9
 
 
+@pytest.mark.long
 def test_changes_beside_the_patched_slots_do_not_take_a_real_wire(node):
     bridge = node(output(pixels=1)).start()
     for level in range(50):
@@ -37,6 +39,7 @@ def test_changes_beside_the_patched_slots_do_not_take_a_real_wire(node):
     assert len(starts) <= 2 + (starts[-1] - starts[0]) / REFRESH_S
 
 
+@pytest.mark.long
 def test_a_transfer_that_never_ends_holds_up_only_its_own_thread(node):
     bridge, levels = node(output(pixels=1)).start(), itertools.cycle(range(1, 255))
     bridge.send(desk.art_dmx(0, b"\1\1\1"))

@@ -29,6 +29,7 @@ chains = st.lists(
 
 @settings(max_examples=80)
 @given(chains, st.sampled_from(BOARDS))
+@pytest.mark.long
 def test_every_pin_and_bit_rate_that_is_suggested_for_the_pulses_fits(scratch_patch, keys, board):
     try:
         patch = read(scratch_patch, keys)
