@@ -29,7 +29,7 @@ def mutate(rng, data):
     data = bytearray(data)
     for _ in range(rng.choice([0, 1, 1, 1, 2, 5])):
         at = rng.randrange(len(data) + 1)
-        values = list(re.finditer(rb"(?<== ).*|(?<=,)[^,\n]*", bytes(data)))
+        values = list(re.finditer(rb'(?<== ).*|(?<==")[^"]*|(?<=":)\w+|(?<=,)[^,\n]*', bytes(data)))
         if values and rng.random() < 0.7:
             data[slice(*rng.choice(values).span())] = rng.choice(ODD_VALUES)
         else:

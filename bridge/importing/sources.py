@@ -63,7 +63,7 @@ def convert(files: Mapping[str, bytes], controller: str | None, patch: Path, boa
         if controller:
             raise UsageError("a controller is chosen only from an xLights show")
         stems = (f"{patch.stem}-map{at or ''}" for at in count())
-        stem = next(each for each in stems if not any(patch.parent.glob(f"{glob.escape(each)}-*.csv")))
+        stem = next(each for each in stems if not any(patch.parent.glob(f"{glob.escape(each)}-*.json")))
         rig = wled.read(texts[configs[0]], configs[0], stem)
         rig.left_out += (f"{name}; give a ledmap to the output as its map" for name in _WLED_MAPS if name in texts)
     else:

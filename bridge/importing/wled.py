@@ -101,11 +101,11 @@ def read(text: str, file_name: str, map_stem: str) -> Rig:
     is_bent = not live.no_gamma and type(gamma) is float and 1 < gamma <= 5
     ports = []
     for number, bus in enumerate(leds.ins, 1):
-        if bus.type not in _CHIPS or not bus.len:
+        if bus.type not in _CHIPS or not 0 < bus.len <= MAX_CHAIN_PIXELS - bus.skip:
             rig.left_out.append(f"output {number}, of {bus.len} pixels of type {bus.type}")
             continue
         keys: Keys = _output(f"output {number}", bus, leds) | {"gamma": gamma if is_bent else None}
-        runs = _runs(bus, cells, (width, height), live, f"{map_stem}-{number}.csv", rig)
+        runs = _runs(bus, cells, (width, height), live, f"{map_stem}-{number}.json", rig)
         has_white = len(keys["order"]) > 3 and live.dmx.mode != _RGBW
         for run in runs:
             run.keys["channels"] = None if len(keys["order"]) == _footprint(live) else "rgbw"[: _footprint(live)]
@@ -254,6 +254,8 @@ def _wiring(along: Index, columns: Index, rows: Index, width: int, height: int) 
 
 
 def _map(cells: Index, width: int) -> str:
-    grid = np.full((int(cells.max()) // width + 1) * width, "", object)
-    grid[cells] = np.arange(1, len(cells) + 1).astype(str)
-    return "".join(",".join(row) + "\n" for row in grid.reshape(-1, width))
+    """As a ledmap."""
+    height = int(cells.max()) // width + 1
+    grid = np.full(height * width, -1)
+    grid[cells] = np.arange(len(cells))
+    return json.dumps({"width": width, "height": height, "map": grid.tolist()})

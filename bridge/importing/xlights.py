@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import pairwise
 from xml.etree.ElementTree import Element
 
 from bridge.common.dmx import MAX_UNIVERSE, SLOTS
@@ -53,25 +54,20 @@ def read(texts: Mapping[str, str], wanted: str | None) -> Rig:
             for model, starts in placed
             if starts and not any(each.has(starts[0]) for each in chosen)
         )
-    # DDP has no universes, so its pixels get some that nothing else has.
-    free = 1 + max(
-        (_number(each.kind, each.number) for one in chosen for each in one.universes if each.kind in _PROTOCOLS),
-        default=0,
+    uses = Counter(
+        _number(each.kind, each.number) for one in chosen for each in one.universes if each.kind in _PROTOCOLS
     )
+    taken = set(uses)
     for controller in chosen:
         ports = ports_of(controller, placed, rig.left_out)
         if not ports:
             continue
-        stretches, ddp_first = _stretches(controller, free, rig)
-        free = max(free, stretches[-1].slot(stretches[-1].stop - 1) // SLOTS + 2)
+        stretches, ddp_first = _stretches(controller, taken, rig)
         prefix = "" if wanted else f"{controller.name} "
         made = [
             _port(f"{prefix}port {number}", strings, stretches, ddp_first, rig) for number, strings in ports.items()
         ]
         rig.nodes.append(Node(controller.name, [each for each in made if each]))
-    uses = Counter(
-        _number(each.kind, each.number) for one in chosen for each in one.universes if each.kind in _PROTOCOLS
-    )
     if max(uses.values(), default=0) > 1:
         rig.advice.append("Some controllers have the same universes, so send to each by unicast.")
     rig.advice.append("Name each output's real chip, and check its colours with the order test on the page.")
@@ -102,7 +98,7 @@ def _number(kind: str, universe: int) -> int:
     return universe + (kind == "artnet")
 
 
-def _stretches(controller: Controller, free: int, rig: Rig) -> tuple[list[Stretch], int | None]:
+def _stretches(controller: Controller, taken: set[int], rig: Rig) -> tuple[list[Stretch], int | None]:
     """And for DDP, the channel that is its byte 0."""
     universes = [each for each in controller.universes if each.size]
     first = universes[0]
@@ -116,6 +112,7 @@ def _stretches(controller: Controller, free: int, rig: Rig) -> tuple[list[Stretc
                 f'the protocol of "{controller.name}"; in xLights, set it to DDP with Keep Channel Numbers'
             )
         keeps_numbers = first.keeps_numbers or first.kind != "ddp"
+        free = _take(-((first.first - universes[-1].stop) // _DDP_SLOTS), taken)
         return [Stretch(first.first, universes[-1].stop, free, _DDP_SLOTS)], 1 if keeps_numbers else first.first
     stretches: list[Stretch] = []
     for each in universes:
@@ -127,6 +124,15 @@ def _stretches(controller: Controller, free: int, rig: Rig) -> tuple[list[Stretc
         else:
             stretches.append(own)
     return stretches, None
+
+
+def _take(count: int, taken: set[int]) -> int:
+    """DDP has no universes, so its pixels get the first so many in a row that nothing else has."""
+    for before, after in pairwise([0, *sorted(each for each in taken if each <= MAX_UNIVERSE), MAX_UNIVERSE + 1]):
+        if after - before > count:
+            taken.update(range(before + 1, before + 1 + count))
+            return before + 1
+    raise UsageError(f"the show's controllers need more than {MAX_UNIVERSE:,} universes")
 
 
 def _port(name: str, strings: list[String], stretches: list[Stretch], ddp_first: int | None, rig: Rig) -> Port | None:

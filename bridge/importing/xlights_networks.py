@@ -8,6 +8,7 @@ from bridge.patch.reading.xlights_model import number
 from bridge.patch.reading.xml_text import BadXml
 
 _MOST_UNIVERSES = 65_536
+_MOST_CHANNELS = 999_999_999
 
 
 class Universe(NamedTuple):
@@ -73,4 +74,6 @@ class Networks:
             own = number(network, "BaudRate") + step, self._next_channel(), number(network, "MaxChannels")
             keeps_numbers = network.get("KeepChannelNumbers", "1") != "0"
             self.universes.append(Universe(kind, network.get("ComPort") or ip or "", *own, keeps_numbers))
+        if self._next_channel() > _MOST_CHANNELS:
+            raise BadXml(f"has more than the limit of {_MOST_CHANNELS:,} channels")
         return self.universes[before:]

@@ -54,8 +54,8 @@ def test_an_address_skipped_pixels_and_a_second_universe(brought, simulate):
 def test_panels_become_keys_or_else_a_map(brought, simulate, second, expected, needs_map):
     panel = {"w": 2, "h": 2, "s": True}
     imported = brought(config({"len": 8, "order": RGB}, panels=[panel, panel | {"x": 2} | second]))
-    assert by_sacn(simulate(imported.text), 1, {1: 510}) == {"output 1": cells(*expected)}
-    assert bool(imported.rig.files) == needs_map
+    assert by_sacn(sim := simulate(imported.text), 1, {1: 510}) == {"output 1": cells(*expected)}
+    assert bool(imported.rig.files) == needs_map and not sim.engine.patch.warnings
 
 
 def test_the_current_limit_covers_all_outputs_and_a_network_output_is_listed(brought, tmp_path):

@@ -134,6 +134,14 @@ def test_how_models_are_split_over_ports(brought, played, models, nodes):
     assert [each for _, each in sorted(wires(played(brought(show(ONE, models)).text)).items())] == expected
 
 
+def test_ddp_gets_universes_that_no_other_controller_has(brought):
+    networks = [
+        controller("a", network("E131", 2, 3), network("E131", 63_999, 3)),
+        controller("b", network("DDP", 1, 600)),
+    ]
+    assert 'address = "3/1"' in brought(show(networks, [model("x", 1, 2), model("y", 7, 200)])).text
+
+
 def test_taking_a_port_out_moves_no_other(brought, simulate, played):
     files = show([BEFORE, controller("Yard", network("DDP", 1, 60))], [model("a", 101, 10, 1, 2)])
     editor = Editor(brought(files, "Yard").text)
