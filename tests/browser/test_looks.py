@@ -15,6 +15,7 @@ WARM = b"\xb4\xff\x64"
 def test_warm_white_that_survives_a_restart_takes_three_taps(node, visit):
     bridge = node(output(pixels=1), web=EDIT).start()
     page = visit(bridge)
+    page.route("**/page/looks", lambda route: route.abort(), times=1)  # as if the list of effects were slow to come
     page.get_by_role("link", name="Looks").tap()
     page.get_by_role("button", name="Warm white").tap()
     bridge.wait_for(WARM)

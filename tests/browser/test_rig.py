@@ -153,4 +153,4 @@ def test_a_controller_is_brought_over_from_xlights(node, visit, width):
     look_at(page, "import")
     save(page)
     bridge.send(desk.art_dmx(1, bytes(range(1, 11))))
-    bridge.wait_for(bytes(range(4, 10)))
+    bridge.wait_for(bytes(range(4, 10)), "spidev0.0")

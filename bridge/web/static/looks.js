@@ -7,6 +7,7 @@ const SWATCHES = { "Warm white": "#ffb464", "Neutral white": "#ffdcb4", "Cool wh
 const BACKWARD = 128;
 const CLOCK_SLACK_S = 90;
 const fields = byId("look").elements;
+fields.effect.append(new Option("None", "colour")); // a colour may be tapped before the effects have come
 let known = { looks: [], fallback: [] };
 let opened = {}; // the saved look that the controls were set from
 let mayEdit = false;
@@ -117,7 +118,7 @@ export async function listLooks() {
   if (!answer.ok) return;
   known = await answer.reply.json();
   skewS = known.epoch_s - Date.now() / 1000;
-  if (!fields.effect.length) fields.effect.append(...known.effects.map((each) => new Option(each === "colour" ? "None" : capital(each), each)));
+  if (fields.effect.length === 1) fields.effect.append(...known.effects.filter((each) => each !== "colour").map((each) => new Option(capital(each), each)));
   showControls();
   byId("look-list").replaceChildren(...known.looks.length ? known.looks.map(row) : [make("li", "quiet", "There are none yet.")]);
   fill(byId("fallback-text"), known.fallback.length > 0 && `The fallback is ${quoted(known.fallback)}`);
