@@ -198,7 +198,7 @@ class Service:
             for line in ("the patch was not applied, and the running one stays:", *self.reject(error)):
                 log.error("%s", line)
             return (*files, *error.files) if isinstance(error, PatchError) else files
-        gc.collect()  # a steady show never starts a collection, so what a reload leaves would lie for hours
+        system.free_memory()
         log.info("reloaded %s", self.launch.path)
         for warning in (*patch.warnings, *(each for each in findings if each not in state.findings)):
             log.warning("%s", warning)

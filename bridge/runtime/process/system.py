@@ -28,6 +28,13 @@ def tune() -> None:
         ctypes.CDLL(None).prctl(_PR_SET_TIMERSLACK, ctypes.c_ulong(1000), 0, 0, 0)
 
 
+def free_memory() -> None:
+    """A steady show never starts a collection, and malloc keeps the gaps that recordings leave in its heap."""
+    gc.collect()
+    with contextlib.suppress(AttributeError):
+        ctypes.CDLL(None).malloc_trim(0)
+
+
 def go_real_time(priority: int) -> None:
     """For this thread alone, and only where the real-time limit has been raised for us, as the systemd unit does."""
     with contextlib.suppress(AttributeError, OSError):
