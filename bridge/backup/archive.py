@@ -91,7 +91,7 @@ class Archive:
         small_bytes = 0
         for entry in entries:
             name, parts = entry.filename, entry.filename.split("/")
-            if entry.is_dir() or not set(parts).isdisjoint(_LITTER):
+            if name.endswith("/") or not set(parts).isdisjoint(_LITTER):
                 continue
             if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) or entry.flag_bits & 1:
                 raise UsageError("the backup is encrypted, or packed in an unusual way; zip it plainly")

@@ -98,6 +98,7 @@ def test_whichever_step_fails_nothing_has_changed(backup, spare, monkeypatch):
     [
         ({"files/../../x": ""}, "no part of one"),
         ({"/etc/x": ""}, "no part of one"),
+        ({zipfile.ZipInfo(""): ""}, "no part of one"),
         ({"recordings/../x.fseq": ""}, "no part of one"),
         ({"files/.card-applied": ""}, "no part of one"),
         ({"files/patch.toml.node": ""}, "cannot be written"),
