@@ -7,6 +7,7 @@ import sys
 import pytest
 from hypothesis import HealthCheck, settings
 
+from bridge.patch.load import load
 from tests.rig import lan, read_only
 from tests.rig.node import Node
 from tests.simulation import Simulation
@@ -53,6 +54,15 @@ def network():
     require(lan.available(), "root and iproute2, for network namespaces")
     with lan.Lan() as made:
         yield made
+
+
+@pytest.fixture
+def read(tmp_path):
+    def patch_of(text):
+        (tmp_path / "patch.toml").write_text(text)
+        return load(tmp_path / "patch.toml")
+
+    return patch_of
 
 
 @pytest.fixture

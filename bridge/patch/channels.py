@@ -24,16 +24,18 @@ def sequence_channels(patch: Patch) -> tuple[Index, Index] | None:
 
 
 def follows_ddp(patch: Patch) -> bool:
-    is_set = patch.playback.has_ddp_start or any(each.ddp_start is not None for each in _segments(patch))
-    return not patch.playback.has_universes and (is_set or patch.input.protocols == ("ddp",))
+    return not patch.playback.has_universes and (_has_ddp_start(patch) or patch.input.protocols == ("ddp",))
 
 
 def is_placed(patch: Patch) -> bool:
     """Whether the patch says which of a sequence's channels are its own."""
     settings = patch.playback
     has_channel = bool(settings.first_channel) or any(each.first_channel for each in _segments(patch))
-    has_start = settings.has_ddp_start or any(each.ddp_start is not None for each in _segments(patch))
-    return has_channel or has_start or settings.has_universes
+    return has_channel or _has_ddp_start(patch) or settings.has_universes
+
+
+def _has_ddp_start(patch: Patch) -> bool:
+    return patch.playback.has_ddp_start or any(each.ddp_start is not None for each in _segments(patch))
 
 
 def _segments(patch: Patch) -> Iterable[Segment]:

@@ -8,7 +8,6 @@ import pytest
 
 from bridge.export import formats
 from bridge.export.sheet import sheet
-from bridge.patch.load import load
 from bridge.patch.reading.faults import PatchError
 from tests.render.test_fixture import block, fixture
 from tests.rig.node import output, table
@@ -30,15 +29,6 @@ REPAIR = {"skip": "1, 9-10", "missing": "2, 6-8"}  # 16 pixels become 15 on the 
 @pytest.fixture(autouse=True)
 def the_map(tmp_path):
     (tmp_path / "m.csv").write_text("16,15,14,,13\n9,10,11,12,\n8,7,6,5,\n1,2,3,4,\n")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(text):
-        (tmp_path / "p.toml").write_text(text)
-        return load(tmp_path / "p.toml")
-
-    return read
 
 
 def repaired(pixels, numbers):

@@ -5,7 +5,6 @@ import math
 import pytest
 
 from bridge.common.errors import UsageError
-from bridge.patch.load import load
 from bridge.show.order import Claim
 from bridge.show.overlays import Overlays
 from bridge.show.patterns import Pattern
@@ -19,15 +18,6 @@ def rig(name="Left", segments=("near", "1"), **keys):
     return text + "".join(
         table("[[segment]]", output=name, name=each, pixels=4 + at, universe=1 + at) for at, each in enumerate(segments)
     )
-
-
-@pytest.fixture
-def read(tmp_path):
-    def patch_of(text):
-        (tmp_path / "patch.toml").write_text(text)
-        return load(tmp_path / "patch.toml")
-
-    return patch_of
 
 
 @pytest.mark.parametrize(

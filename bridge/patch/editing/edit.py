@@ -19,10 +19,10 @@ from bridge.patch.reading import values
 from bridge.patch.reading.schema import MappingTable
 
 _LINE = re.compile(r"[^\r\n]+")
-_WIRED = "output", "segment"
-_LISTED = *_WIRED, "look", "schedule", "timecode"
+WIRED = "output", "segment"
+_LISTED = *WIRED, "look", "schedule", "timecode"
 # Where else a table's name may stand: the kind of table and its key.
-_NAMED_IN = dict.fromkeys(_WIRED, (("supply", "feeds"), ("look", "outputs")))
+_NAMED_IN = dict.fromkeys(WIRED, (("supply", "feeds"), ("look", "outputs")))
 _NAMED_IN["look"] = ("playback", "fallback"), ("schedule", "play")
 
 
@@ -151,7 +151,7 @@ class Editor:
         last = (
             [*owners, *self._segments_of(keys.get("output"))]
             if owners
-            else [each for each in self.tables if each.kind in (_WIRED if kind in _WIRED else (kind,))]
+            else [each for each in self.tables if each.kind in (WIRED if kind in WIRED else (kind,))]
         )
         self._add_table(kind, keys, max(last or self.tables, key=self.tables.index))
 

@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from bridge.common.errors import UsageError
-from bridge.patch.editing.edit import Editor
+from bridge.patch.editing.edit import WIRED, Editor
 from bridge.patch.editing.pairing import Pairs, chain_name, is_reordered, paired
 from bridge.patch.editing.tables import Table, folded
 
-_WIRED = "output", "segment"
 _UNNAMED = "schedule", "timecode"
-_WHOLE = *_WIRED, *_UNNAMED
+_WHOLE = *WIRED, *_UNNAMED
 _REPAIRS = "skip", "missing"
 _LENGTHS = "pixels", "start"  # a repair changes these too
 _NOTHING = Table("", "")
@@ -131,7 +130,7 @@ def _units(tables: list[Table], base_of: Pairs) -> dict[Table, object]:
     chains = {chain_name(each): base_of.get(each, chain_name(each)) for each in tables if each.kind == "output"}
 
     def unit(table: Table) -> object:
-        if table.kind in _WIRED:
+        if table.kind in WIRED:
             return chains.get(chain_name(table))
         if table.kind in _UNNAMED:
             return (table.kind,)
